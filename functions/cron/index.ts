@@ -8,7 +8,7 @@ import { readJson } from "../../shared/http/request.ts";
 import { RECEIPTS } from "../../shared/http/ticket.ts";
 import { inField, validate } from "../../shared/input/validate.ts";
 import { Broom } from "../../shared/jobs/broom.ts";
-import { clearOld } from "../../shared/jobs/cleanup.ts";
+import { clearingOld } from "../../shared/jobs/cleanup.ts";
 import type { Engine } from "../../shared/jobs/engine.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { sweep } from "../../shared/jobs/sweep.ts";
@@ -37,7 +37,7 @@ function tickOf({ req }: Context, nowMs: number): number {
 }
 
 export function app(base: Engine): Hono {
-  return createApp(base.log).on("POST", ["/", "/cron"], async (c) => {
+  return createApp(base.log, { unattended: true }).on("POST", ["/", "/cron"], async (c) => {
     const engine = { ...forRequest(base, c), caller: "cron" };
     const { schedule, revive, aggregates } = validate(tickSchema, await readJson(c));
     if (schedule !== undefined)
@@ -47,12 +47,10 @@ export function app(base: Engine): Hono {
     await broom.open();
     if (broom.stopped) return c.json({ revived, started: 0, cleared: 0 });
     const started = aggregates ? await advanceAggregates(engine) : 0;
-    try {
-      await mergeIdleShards(broom);
-      await clearOld(broom, { expiring: [RECEIPTS.kind, USAGES.kind], ofJobs: OPERATIONS_KINDS });
-    } finally {
-      await broom.close();
-    }
+    await broom.run([
+      mergeIdleShards,
+      ...clearingOld({ expiring: [RECEIPTS.kind, USAGES.kind], ofJobs: OPERATIONS_KINDS }),
+    ]);
     return c.json({ revived, started, cleared: broom.deleted });
   });
 }

@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import type { JobView } from "../../shared/jobs/view-schema.ts";
-import { isRetryable } from "../../shared/runtime/retry.ts";
+import { isRetryable } from "../../shared/runtime/errors.ts";
 import { describeJob } from "./describe.ts";
 import { EXIT, note, print } from "./output.ts";
 import { Progress } from "./progress.ts";

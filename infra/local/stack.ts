@@ -72,7 +72,7 @@ export async function startStack({
   await admin.close();
 
   const tasks = cloudTasks({ ...site, host: queue.host, workerUrl: site.url });
-  const db = new Database(datastore, target);
+  const db = new Database(datastore, target, parts?.clock);
   const functions = await allFunctions(
     createEngine({ db, tasks: wrapTasks(tasks), config, caller: localCaller(), ...parts }),
   );

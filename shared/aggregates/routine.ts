@@ -4,8 +4,9 @@ import type { Database } from "../datastore/database.ts";
 import type { Engine } from "../jobs/engine.ts";
 import { hasEnded, JOBS, jobKey } from "../jobs/records.ts";
 import { planJob, startJob } from "../jobs/start.ts";
-import { natureOf } from "../runtime/log.ts";
-import { isConflict, withRetries } from "../runtime/retry.ts";
+import { hasClass, isConflict } from "../runtime/errors.ts";
+import { logError } from "../runtime/log.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { countKeys, type Range } from "../selection/range.ts";
 import { paceOf } from "./definition.ts";
 import { isComparisonDue, movedOn, usable } from "./rounds.ts";
@@ -26,11 +27,7 @@ export async function advanceAggregates(engine: Engine): Promise<number> {
       started++;
     } catch (error) {
       // One aggregate's trouble must not hold up the others.
-      engine.log(
-        "ERROR",
-        `cannot advance an aggregate: ${natureOf(error)}; running it by hand shows the cause`,
-        { aggregate: name },
-      );
+      logError(engine.log, "cannot advance an aggregate", error, { aggregate: name });
     }
   }
   return started;
@@ -77,7 +74,13 @@ async function dueRun(
   return undefined;
 }
 
+/** If that takes too long to find out, a job can: it has more time. */
 async function anyIn(db: Database, ranges: Range[]): Promise<boolean> {
-  for (const range of ranges) if (await countKeys(db, range, 1)) return true;
-  return false;
+  try {
+    for (const range of ranges) if (await countKeys(db.forProbes(), range, 1)) return true;
+    return false;
+  } catch (error) {
+    if (hasClass(error, "timeout")) return true;
+    throw error;
+  }
 }

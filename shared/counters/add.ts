@@ -2,8 +2,9 @@ import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
 import { Receipts, type Ticket } from "../http/ticket.ts";
 import { randomId } from "../runtime/clock.ts";
-import { asAborted, isConflict, isRetryable, type Timing } from "../runtime/retry.ts";
-import { hasStatus, StatusError } from "../runtime/status.ts";
+import { hasClass, isConflict, isRetryable } from "../runtime/errors.ts";
+import type { Timing } from "../runtime/retry.ts";
+import { StatusError } from "../runtime/status.ts";
 import { added, COUNTERS, type CounterShard, counterKey, emptyShard } from "./shards.ts";
 import { shardsAt, type Widths } from "./width.ts";
 
@@ -36,10 +37,17 @@ export async function add(
   if (!batch[0]) return [];
   const { id, name } = batch[0];
   const tickets = batch.flatMap(({ ticket }) => ticket ?? []);
+  const anyShard = (): number => Math.floor(random() * shardsAt(widths.get(id), clock.now()));
+  /** In entity-group mode a busy shard makes a commit wait where it would otherwise conflict. */
+  const pickShard = (): number => {
+    const free = [anyShard(), anyShard()].find((each) => db.paceMs(counterKey(db, id, each)) === 0);
+    if (free === undefined) widths.double(id, clock.now());
+    return free ?? anyShard();
+  };
   let doubt: Doubt | undefined;
   for (let attempt = 1, outages = 0, index = 0; ; attempt++) {
     // Trying another shard while in doubt about this one could count twice.
-    if (!doubt) index = Math.floor(random() * shardsAt(widths.get(id), clock.now()));
+    if (!doubt) index = pickShard();
     try {
       const key = counterKey(db, id, index);
       const [row, ...others] = await db.lookup([key, ...tickets.map((ticket) => ticket.key)]);
@@ -77,11 +85,11 @@ export async function add(
             doubt ??= { version: stored?.version, commits: shard.commits, outcomes: new Map() };
             doubt.outcomes.set(commit, outcomes);
           }
-          throw asAborted(error);
+          throw error;
         });
       return outcomes;
     } catch (error) {
-      const contended = hasStatus(error, "ABORTED", "RESOURCE_EXHAUSTED");
+      const contended = isConflict(error) || hasClass(error, "overload");
       if (
         !isRetryable(error) ||
         clock.now() >= untilMs ||

@@ -1,7 +1,9 @@
 /** A counter is the sum of its shards. Each is an entity group of its own, and none knows of the others. */
+
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
-import { expiryColumn, RecordKind } from "../datastore/record.ts";
+import { dueAt } from "../datastore/due-column.ts";
+import { RecordKind } from "../datastore/record.ts";
 import type { Key, Properties } from "../datastore/wire.ts";
 import { widthSchema } from "./width.ts";
 
@@ -30,13 +32,10 @@ export const IDLE_COLUMN = "idleAt";
 export const COUNTERS = new RecordKind(
   "Counter",
   shardSchema,
-  ({ index, atMs }): Properties =>
+  ({ index, atMs }, key): Properties =>
     index === 0
       ? {}
-      : {
-          [IDLE_COLUMN]: expiryColumn(Math.ceil((atMs + IDLE_MS) / IDLE_STEP_MS) * IDLE_STEP_MS)
-            .expiresAt,
-        },
+      : { [IDLE_COLUMN]: dueAt(Math.ceil((atMs + IDLE_MS) / IDLE_STEP_MS) * IDLE_STEP_MS, key) },
 );
 
 /** `id` is the digest of the counter's name. */

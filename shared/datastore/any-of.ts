@@ -1,14 +1,16 @@
-import { hasStatus } from "../runtime/status.ts";
+import { hasClass } from "../runtime/errors.ts";
 import type { Database } from "./database.ts";
-import { filter } from "./filters.ts";
+import { filter, KEYS_ONLY } from "./filters.ts";
+import { OWN_NAMESPACE } from "./names.ts";
 import { keyOrder } from "./order.ts";
-import { arrayValue } from "./values.ts";
+import { arrayValue, integerValue } from "./values.ts";
 import type { EntityResult, Filter, Partition, Query, Value } from "./wire.ts";
 
 /** The most values that one IN takes. */
 export const MAX_IN = 30;
 /** How many queries a worker has open at once. */
 export const PARALLEL_QUERIES = 16;
+const IN_RECHECK_MS = 10 * 60_000;
 
 export function chunks<T>(items: T[], size: number): T[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, i) =>
@@ -38,14 +40,40 @@ export async function queryAnyOf(
     await Promise.all(filters.map(collect));
     return [...found.values()];
   };
-  if (values.length > 1 && db.offers.in) {
-    try {
-      return await run([filter(property, "IN", arrayValue(values))]);
-    } catch (error) {
-      // Google's older emulator has no IN.
-      if (!hasStatus(error, "INVALID_ARGUMENT", "UNIMPLEMENTED")) throw error;
-      db.offers.in = false;
-    }
+  const oneByOne = (): Promise<EntityResult[]> =>
+    run(values.map((value) => filter(property, "EQUAL", value)));
+  if (values.length <= 1) return oneByOne();
+  return withOrWithoutIn(db, (offersIn) =>
+    offersIn ? run([filter(property, "IN", arrayValue(values))]) : oneByOne(),
+  );
+}
+
+/** Tries with IN, and again without if that is refused. Google's older emulator has none. */
+export async function withOrWithoutIn<T>(
+  db: Database,
+  act: (offersIn: boolean) => Promise<T>,
+): Promise<T> {
+  const { learnt, clock } = db;
+  if (Math.abs(clock.now() - (learnt.inRefusedAtMs ?? -Infinity)) < IN_RECHECK_MS)
+    return act(false);
+  try {
+    return await act(true);
+  } catch (error) {
+    if (!hasClass(error, "unsupported")) throw error;
+    // The fault may have been this query's alone.
+    if (await refusesSimplestIn(db)) learnt.inRefusedAtMs = clock.now();
+    return act(false);
   }
-  return run(values.map((value) => filter(property, "EQUAL", value)));
+}
+
+function refusesSimplestIn(db: Database): Promise<boolean> {
+  const query = {
+    ...KEYS_ONLY,
+    kind: [{ name: "Absent" }],
+    filter: filter("n", "IN", arrayValue([1, 2].map(integerValue))),
+  };
+  return db.queryUpTo(db.partition(OWN_NAMESPACE), query, 1).then(
+    () => false,
+    (error) => hasClass(error, "unsupported"),
+  );
 }

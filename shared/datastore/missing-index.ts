@@ -1,4 +1,5 @@
-import { hasStatus, StatusError } from "../runtime/status.ts";
+import { hasClass } from "../runtime/errors.ts";
+import { StatusError } from "../runtime/status.ts";
 import { type Index, indexYaml } from "./index-yaml.ts";
 import { KEY_PROPERTY } from "./names.ts";
 import type { Query } from "./wire.ts";
@@ -26,10 +27,9 @@ export function compositeFor({ kind = [], filter, order = [] }: Query): Index | 
   return builtIn ? undefined : index;
 }
 
-/** From a query, FAILED_PRECONDITION means a missing index. Rethrows it with the two ways out. */
+/** Rethrows a query's error, and that of a missing index with the two ways out. */
 export function explainMissingIndex(error: unknown, query: Query): never {
-  const index =
-    hasStatus(error, "FAILED_PRECONDITION") && /index/i.test(error.message) && compositeFor(query);
+  const index = hasClass(error, "missing-index") && compositeFor(query);
   if (!index) throw error;
   const sorts =
     query.order?.filter(

@@ -1,12 +1,13 @@
 /** Upkeep's own state: one entity a record, with its content as versioned JSON. */
+
 import type { z } from "zod";
-import { asAborted, type Timing, withRetries } from "../runtime/retry.ts";
-import { messageOf, StatusError } from "../runtime/status.ts";
+import { type Timing, withRetries } from "../runtime/retry.ts";
+import { StatusError } from "../runtime/status.ts";
 import { type Database, guard } from "./database.ts";
+import { WRITE_INTERVAL_MS } from "./entity-groups.ts";
 import { OWN_NAMESPACE } from "./names.ts";
-import { MAX_MICROS } from "./time.ts";
-import { integerValue, numberOf, stringValue, timeValue } from "./values.ts";
-import type { Entity, EntityResult, Key, Mutation, Properties, Query, Value } from "./wire.ts";
+import { integerValue, numberOf, stringValue } from "./values.ts";
+import type { Entity, EntityResult, Key, Mutation, Properties, Query } from "./wire.ts";
 
 /** Raised, with a migration in `read`, whenever older code would misread a record. */
 const FORMAT = 1;
@@ -16,12 +17,6 @@ export interface Stored<T> {
   key: Key;
   version: string;
   value: T;
-}
-
-/** The column by which `cron` finds a record to delete. */
-export function expiryColumn(atMs: number): { expiresAt: Value } {
-  const micros = BigInt(Math.ceil(atMs)) * 1000n;
-  return { expiresAt: timeValue(micros < MAX_MICROS ? micros : MAX_MICROS) };
 }
 
 export class RecordKind<T> {
@@ -49,6 +44,19 @@ export class RecordKind<T> {
     return { key: entity.key, version, value: this.parse(entity) };
   }
 
+  /** One that cannot be read fails all, unless there is `skip` to tell. */
+  readAll(rows: EntityResult[], skip?: (error: unknown) => void): Stored<T>[] {
+    return rows.flatMap((row) => {
+      try {
+        return [this.read(row)];
+      } catch (error) {
+        if (!skip) throw error;
+        skip(error);
+        return [];
+      }
+    });
+  }
+
   parse({ key, properties }: Entity): T {
     const { format, json } = properties;
     const what = `the ${this.kind} record "${key.path.at(-1)?.name}"`;
@@ -68,20 +76,34 @@ export class RecordKind<T> {
     return (await this.getAll(db, [key]))[0];
   }
 
+  /**
+   * Reads a record that others may be about to change too. In entity-group mode it first waits until
+   * the record, and those `alongside` it, take a write, so that the commit is not stale when it is sent.
+   */
+  async getToChange(
+    { db, clock, random }: Timing & { db: Database },
+    key: Key,
+    alongside: Key[] = [],
+  ): Promise<Stored<T> | undefined> {
+    for (let turns = 1; ; turns++) {
+      const stored = await this.get(db, key);
+      const waitMs = Math.max(...[key, ...alongside].map((each) => db.paceMs(each)));
+      if (waitMs === 0 || turns === CONTENDED_ATTEMPTS) return stored;
+      await clock.sleep(waitMs + (random() * turns * WRITE_INTERVAL_MS) / 2);
+    }
+  }
+
   /** Those that exist. */
   async getAll(db: Database, keys: Key[]): Promise<Stored<T>[]> {
     return (await db.lookup(keys)).flatMap((row) => (row ? [this.read(row)] : []));
   }
 
-  /**
-   * The next `limit` records, and where to go on if more may follow. One that cannot be read
-   * fails the query, unless there is `skip` to tell.
-   */
+  /** The next `limit` records, and where to go on if more may follow. */
   async query(
     db: Database,
     query: Query,
     limit: number,
-    skip?: (why: string) => void,
+    skip?: (error: unknown) => void,
   ): Promise<{ records: Stored<T>[]; cursor?: Buffer }> {
     const ofKind = { ...query, kind: [{ name: this.kind }] };
     const { rows, finished, endCursor } = await db.queryUpTo(
@@ -89,16 +111,7 @@ export class RecordKind<T> {
       ofKind,
       limit,
     );
-    const records = rows.flatMap((row) => {
-      try {
-        return [this.read(row)];
-      } catch (error) {
-        if (!skip) throw error;
-        skip(messageOf(error));
-        return [];
-      }
-    });
-    return { records, cursor: finished ? undefined : endCursor };
+    return { records: this.readAll(rows, skip), cursor: finished ? undefined : endCursor };
   }
 
   insert(key: Key, value: T): Mutation {
@@ -126,13 +139,11 @@ export class RecordKind<T> {
     also: (value: T) => Promise<Mutation[]> = async () => [],
   ): Promise<Result> {
     const attempt = async (): Promise<Result> => {
-      const old = await this.get(db, key);
+      const old = await this.getToChange({ db, ...timing }, key);
       const value = await edit(old?.value);
       if (value === undefined || value === old?.value) return value;
       const mutation = old ? this.replace(old, value) : this.insert(key, value);
-      await db
-        .commit([mutation, ...(await also(value))])
-        .catch((error) => Promise.reject(asAborted(error)));
+      await db.commit([mutation, ...(await also(value))]);
       return value;
     };
     return withRetries(timing, attempt, CONTENDED_ATTEMPTS);

@@ -50,6 +50,10 @@ export interface CommitRequest extends Target {
   mutations: Mutation[];
 }
 
+export interface CallOptions {
+  timeoutMs?: number;
+}
+
 /** The calls of Datastore's v1 API. A failed one rejects with a StatusError. */
 export interface DatastoreRpc {
   lookup(request: Read & { keys: Key[] }): Promise<{
@@ -58,8 +62,14 @@ export interface DatastoreRpc {
     deferred: Key[];
     transaction?: Buffer;
   }>;
-  runQuery(request: QueryRequest): Promise<{ batch: QueryBatch; transaction?: Buffer }>;
-  runAggregationQuery(request: AggregationRequest): Promise<{
+  runQuery(
+    request: QueryRequest,
+    options?: CallOptions,
+  ): Promise<{ batch: QueryBatch; transaction?: Buffer }>;
+  runAggregationQuery(
+    request: AggregationRequest,
+    options?: CallOptions,
+  ): Promise<{
     batch: {
       aggregationResults: { aggregateProperties: Properties }[];
       moreResults: "NO_MORE_RESULTS";

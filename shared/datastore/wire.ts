@@ -136,6 +136,10 @@ export interface Mutation {
   propertyTransforms?: PropertyTransform[];
 }
 
+export function keyOf({ insert, update, upsert, delete: deleted }: Mutation): Key | undefined {
+  return (insert ?? update ?? upsert)?.key ?? deleted;
+}
+
 export interface MutationResult {
   key?: Key | null;
   version: string;

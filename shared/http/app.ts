@@ -1,6 +1,7 @@
 import { type Context, Hono } from "hono";
 import { show } from "../input/json.ts";
-import { type Log, natureOf } from "../runtime/log.ts";
+import { DatastoreError, isConflict } from "../runtime/errors.ts";
+import { describeError, type Log, logError } from "../runtime/log.ts";
 import { StatusError } from "../runtime/status.ts";
 import { checkNotFromPage } from "./caller.ts";
 
@@ -26,8 +27,11 @@ export function tracedLog(log: Log, { req }: Context): Log {
   return trace ? (severity, message, fields) => log(severity, message, { ...fields, trace }) : log;
 }
 
-/** An app without routes, whose every error is in that form. */
-export function createApp(log: Log): Hono {
+/**
+ * An app without routes, whose every error is in that form. A caller's own mistake is logged only
+ * if the app is `unattended`, so that nobody reads its answers.
+ */
+export function createApp(log: Log, { unattended = false } = {}): Hono {
   const app = new Hono();
   app.notFound(({ req }: Context) => errorResponse(noRoute(req.method, req.path)));
   app.use((c, next) => {
@@ -35,9 +39,13 @@ export function createApp(log: Log): Hono {
     return next();
   });
   app.onError((error, c) => {
-    if (error instanceof StatusError) return errorResponse(error);
-    tracedLog(log, c)("ERROR", `${natureOf(error)} in ${c.req.method} ${c.req.routePath}`);
-    return errorResponse(new StatusError("INTERNAL", natureOf(error)));
+    const answer =
+      error instanceof StatusError ? error : new StatusError("INTERNAL", describeError(error));
+    const isOurs =
+      answer.httpCode >= 500 || (error instanceof DatastoreError && !isConflict(error));
+    if (unattended || isOurs)
+      logError(tracedLog(log, c), `${c.req.method} ${c.req.routePath} failed`, error);
+    return errorResponse(answer);
   });
   return app;
 }

@@ -1,7 +1,9 @@
 /** An idempotency key, and the receipt that is stored under it in the commit that makes the change. */
+
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
-import { expiryColumn, RecordKind } from "../datastore/record.ts";
+import { dueAt } from "../datastore/due-column.ts";
+import { RecordKind } from "../datastore/record.ts";
 import type { EntityResult, Key, Mutation } from "../datastore/wire.ts";
 import { show } from "../input/json.ts";
 import type { Clock } from "../runtime/clock.ts";
@@ -18,9 +20,9 @@ const receiptSchema = z.object({
 });
 export type Receipt = z.infer<typeof receiptSchema>;
 
-export const RECEIPTS = new RecordKind("Receipt", receiptSchema, ({ expiresAtMs }) =>
-  expiryColumn(expiresAtMs),
-);
+export const RECEIPTS = new RecordKind("Receipt", receiptSchema, ({ expiresAtMs }, key) => ({
+  expiresAt: dueAt(expiresAtMs, key),
+}));
 
 export class Ticket {
   readonly name: string;

@@ -1,42 +1,48 @@
 import { BILLED_KINDS, billFor } from "../datastore/billed.ts";
-import { guard } from "../datastore/database.ts";
-import { OWN_NAMESPACE } from "../datastore/names.ts";
-import type { EntityResult, Mutation, Query } from "../datastore/wire.ts";
-import { randomId } from "../runtime/clock.ts";
-import { isConflict, withRetries } from "../runtime/retry.ts";
-import { hasStatus } from "../runtime/status.ts";
-import { MAX_PAGE_BYTES } from "../selection/source.ts";
+import type { Batch } from "../datastore/database.ts";
+import { MAX_GROUPS } from "../datastore/entity-groups.ts";
+import { kindOf, OWN_NAMESPACE } from "../datastore/names.ts";
+import type { Key, Mutation, Query } from "../datastore/wire.ts";
+import { type Random, randomId } from "../runtime/clock.ts";
+import { digest } from "../runtime/digest.ts";
+import { hasClass, isConflict, isInternal, isRefusal } from "../runtime/errors.ts";
+import { logError } from "../runtime/log.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { Lease } from "../throttle/lease.ts";
+import { POSITIONS, type Positions, positionsKey } from "./cleanup-positions.ts";
 import type { Engine } from "./engine.ts";
+import { PageLimit } from "./page-limit.ts";
 
 /** What is left waits for the next tick. */
 const MAX_RUN_MS = 20_000;
-const MAX_ENTITY_GROUPS = 25;
+/** When so many records in a row are aborted, each alone, the fault is not theirs. */
+const MAX_ABORTED_IN_A_ROW = 3;
+
+export type CleanupStep = (broom: Broom) => Promise<void>;
 
 /** Deletes Upkeep's own records under the budget, for as long as one tick of `cron` may. */
 export class Broom {
   readonly engine: Engine;
   readonly #lease: Lease;
   readonly #endMs: number;
+  readonly #errors: unknown[] = [];
   #stopped = false;
-  #pageSize: number;
+  positions: Positions = { columns: {}, ranges: {} };
   deleted = 0;
 
   constructor(engine: Engine) {
-    const { budget, clock, random, pageSize } = engine;
+    const { budget, clock, random } = engine;
     this.engine = { ...engine, db: engine.db.fork() };
     this.#lease = new Lease(budget, this.engine.db, {
       name: `cron.${randomId(random)}`,
       group: "cron",
     });
     this.#endMs = clock.now() + MAX_RUN_MS;
-    this.#pageSize = pageSize;
   }
 
   /** Finds out whether there is any budget, before anything is read for nothing. */
   async open(): Promise<void> {
-    this.#stopped =
-      (await withRetries(this.engine, () => this.#lease.stop(BILLED_KINDS))) !== undefined;
+    this.#stopped = (await this.retrying(() => this.#lease.stop(BILLED_KINDS))) !== undefined;
   }
 
   /** The time or the budget has run out. */
@@ -44,54 +50,93 @@ export class Broom {
     return this.#stopped || this.engine.clock.now() >= this.#endMs;
   }
 
-  /** Deletes what the queries find, a page of each in turn, and says whether that was all. */
-  async sweep(queries: Query[]): Promise<boolean> {
-    const { db } = this.engine;
-    const pending = [...queries];
-    let complete = true;
-    for (const query of pending) {
-      if (this.stopped) return false;
-      const { rows, finished, endCursor } = await withRetries(this.engine, () =>
-        db.queryUpTo(db.partition(OWN_NAMESPACE), query, this.#pageSize, MAX_PAGE_BYTES),
+  /** Takes all of the steps, and then throws if any failed. No step always comes last, where it might never get time. */
+  async run(steps: CleanupStep[]): Promise<void> {
+    const { db, log, random } = this.engine;
+    const key = positionsKey(db);
+    await this.attempt(async () => {
+      this.positions = (await this.retrying(() => POSITIONS.get(db, key)))?.value ?? this.positions;
+    });
+    const before = digest(this.positions);
+    for (const step of rotated(steps, random)) await this.attempt(() => step(this));
+    if (digest(this.positions) !== before)
+      await this.attempt(() =>
+        this.retrying(() => db.commit([POSITIONS.put(key, this.positions)])),
       );
-      const deleteOf = ({ entity, version }: EntityResult): Mutation => ({
-        delete: entity.key,
-        // Records that are read whole may come into use again.
-        ...(query.projection ? {} : guard(version)),
-      });
-      if (!(await this.delete(rows.map(deleteOf)))) complete = false;
-      if (!finished) pending.push({ ...query, startCursor: endCursor });
-    }
-    return complete;
+    await this.attempt(() => this.#lease.release());
+    for (const error of this.#errors.slice(1)) logError(log, "a step of clean-up failed", error);
+    if (this.#errors.length > 0) throw this.#errors[0];
   }
 
-  /** Says whether all were deleted. */
-  async delete(deletes: Mutation[]): Promise<boolean> {
-    let complete = true;
-    for (let from = 0; from < deletes.length; ) {
-      if (!(await this.#ready())) return false;
-      const page = deletes.slice(
-        from,
-        from + Math.max(1, Math.min(this.#pageSize, this.#lease.room.writes)),
-      );
+  /** Keeps an error for the end of the run, so that what follows is still done. */
+  async attempt(act: () => Promise<unknown>): Promise<void> {
+    await act().catch((error) => this.#errors.push(error));
+  }
+
+  /** Retries a call for as long as the tick has time. */
+  retrying<T>(act: () => Promise<T>): Promise<T> {
+    const watched = (): Promise<T> =>
+      act().catch((error) => {
+        this.#lease.failed(error);
+        throw error;
+      });
+    return withRetries(this.engine, watched, undefined, () => this.stopped);
+  }
+
+  /** A page of a query in Upkeep's namespace. */
+  query(query: Query): Promise<Batch> {
+    const { db, pageSize } = this.engine;
+    return this.retrying(() => db.queryUpTo(db.partition(OWN_NAMESPACE), query, pageSize));
+  }
+
+  /**
+   * Deletes `records` by the commits that `mutationsOf` gives, and returns those that are left. A
+   * commit that fails is halved, down to the one record that is stuck or in use again.
+   */
+  async remove<T extends { key: Key }>(
+    records: T[],
+    mutationsOf: (some: T[]) => Mutation[] | Promise<Mutation[]>,
+  ): Promise<T[]> {
+    const { db, pageSize } = this.engine;
+    const limit = new PageLimit();
+    const skipped: T[] = [];
+    let from = 0;
+    for (let aborted = 0; from < records.length && (await this.#ready()); ) {
+      const most = db.limitsGroups ? MAX_GROUPS - 1 : pageSize;
+      const size = Math.max(1, Math.floor(Math.min(most, limit.value, this.#lease.room.writes)));
+      const some = records.slice(from, from + size);
       try {
-        if (!(await this.commit(page))) return false;
+        if (!(await this.#commit(await mutationsOf(some)))) break;
+        limit.pass(some.length);
+        aborted = 0;
       } catch (error) {
-        const tooMany = hasStatus(error, "INVALID_ARGUMENT") && page.length > MAX_ENTITY_GROUPS;
-        if (!tooMany && !isConflict(error)) throw error;
-        // Smaller commits also lose less to a record that is in use again.
-        this.#pageSize = Math.min(this.#pageSize, MAX_ENTITY_GROUPS);
-        if (page.length > MAX_ENTITY_GROUPS) continue;
-        complete = false;
+        this.#lease.failed(error);
+        if (
+          !(
+            isRefusal(error) ||
+            isConflict(error) ||
+            isInternal(error) ||
+            hasClass(error, "timeout")
+          )
+        )
+          throw error;
+        if (some.length > 1) {
+          if (isRefusal(error)) limit.refuse(some.length);
+          else limit.halve(some.length);
+          continue;
+        }
+        if (hasClass(error, "contention") && ++aborted === MAX_ABORTED_IN_A_ROW) throw error;
+        if (!hasClass(error, "conflict")) for (const { key } of some) this.#logStuck(key, error);
+        limit.isolate();
+        skipped.push(...some);
       }
-      from += page.length;
+      from += some.length;
     }
-    return complete;
+    return [...skipped, ...records.slice(from)];
   }
 
   /** Says whether the budget allowed it. */
-  async commit(mutations: Mutation[]): Promise<boolean> {
-    if (!(await this.#ready())) return false;
+  async #commit(mutations: Mutation[]): Promise<boolean> {
     const need = billFor(mutations);
     const left = await this.#lease.afford(need);
     this.#stopped ||= left.deletes < need.deletes || left.writes < need.writes;
@@ -104,11 +149,19 @@ export class Broom {
   }
 
   async #ready(): Promise<boolean> {
-    this.#stopped ||= (await this.#lease.ready()) !== undefined;
+    this.#stopped ||= (await this.retrying(() => this.#lease.ready())) !== undefined;
     return !this.stopped;
   }
 
-  close(): Promise<void> {
-    return this.#lease.release();
+  #logStuck(key: Key, error: unknown): void {
+    // The rest of a name may spell an entity's key.
+    const [record = ""] = key.path.at(-1)?.name?.split(".") ?? [];
+    logError(this.engine.log, "clean-up skips a record", error, { kind: kindOf(key), record });
   }
+}
+
+/** The same circle, begun at any place. */
+export function rotated<T>(items: T[], random: Random): T[] {
+  const first = Math.floor(random() * items.length);
+  return [...items.slice(first), ...items.slice(0, first)];
 }

@@ -2,10 +2,11 @@ import { addBilled, type Billed, billFor, NOTHING_BILLED } from "../datastore/bi
 import type { Stored } from "../datastore/record.ts";
 import type { Mutation } from "../datastore/wire.ts";
 import { randomId } from "../runtime/clock.ts";
+import { hasClass } from "../runtime/errors.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
 import type { Engine } from "./engine.ts";
-import { SHARDS, type Shard } from "./records.ts";
+import { JOBS, type Job, jobKey, SHARDS, type Shard } from "./records.ts";
 import { addTally } from "./tally.ts";
 
 /** The shard has passed to another slice, so this one must stop. */
@@ -32,6 +33,12 @@ export class Checkpoint {
 
   get shard(): Shard {
     return this.#stored.value;
+  }
+
+  /** The shard's job, for a commit that changes both. */
+  readJob(): Promise<Stored<Job> | undefined> {
+    const key = jobKey(this.#engine.db, this.shard.job);
+    return JOBS.getToChange(this.#engine, key, [this.#stored.key]);
   }
 
   /**
@@ -61,8 +68,11 @@ export class Checkpoint {
       this.#accounted = db.billed;
       return versions;
     } catch (error) {
-      await this.#recover(attempt, error);
-      return undefined;
+      if (hasClass(error, "guard-ignored")) throw error;
+      if ((await this.#recover(attempt, error)) === "landed") return undefined;
+      // A page that takes a minute to read would otherwise meet a new note each time.
+      if (!transaction) return this.commit(next, mutations);
+      throw changedUnder();
     }
   }
 
@@ -74,8 +84,11 @@ export class Checkpoint {
     return now !== undefined && placeOf(now.value) === placeOf(this.shard);
   }
 
-  /** Whatever a failed commit's error says, only the stored shard tells what happened. */
-  async #recover(attempt: number, error: unknown): Promise<void> {
+  /**
+   * Whatever a failed commit's error says, only the stored shard tells what happened. It returns if
+   * the commit landed, or if `cron` took the worker for lost and noted that on the shard.
+   */
+  async #recover(attempt: number, error: unknown): Promise<"landed" | "noted"> {
     const { db } = this.#engine;
     const before = this.#stored;
     const billed = db.billed;
@@ -91,9 +104,13 @@ export class Checkpoint {
     if (!now || (moved && !ours) || now.value.step !== before.value.step) throw new Superseded();
     this.#stored = now;
     if (ours) this.#accounted = billed;
-    // Only the reply was lost.
-    if (ours && landed === attempt) return;
-    // An earlier commit landed late, or `cron` left a note.
-    throw new StatusError("ABORTED", "the shard changed under a commit");
+    if (!ours) return "noted";
+    // Either only the reply was lost, or an earlier commit landed late.
+    if (landed === attempt) return "landed";
+    throw changedUnder();
   }
+}
+
+function changedUnder(): StatusError {
+  return new StatusError("ABORTED", "the shard changed under a commit");
 }

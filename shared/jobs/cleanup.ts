@@ -1,12 +1,13 @@
 /** Which of Upkeep's own records have had their time. */
 import { PARTS } from "../datastore/bundle.ts";
-import { filter, KEYS_ONLY } from "../datastore/filters.ts";
-import { expiryColumn } from "../datastore/record.ts";
-import type { Query } from "../datastore/wire.ts";
+import { guard } from "../datastore/database.ts";
+import { KEYS_ONLY } from "../datastore/filters.ts";
+import type { EntityResult, Key, Mutation } from "../datastore/wire.ts";
 import { durationMs } from "../input/duration.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { queryOf } from "../selection/range.ts";
-import type { Broom } from "./broom.ts";
+import type { Broom, CleanupStep } from "./broom.ts";
+import { visitDue } from "./due-scan.ts";
 import type { Engine } from "./engine.ts";
 import { FAILURES } from "./failures.ts";
 import {
@@ -14,60 +15,85 @@ import {
   JOBS,
   type Job,
   jobKey,
-  jobsWhere,
   recordsOf,
   SHARDS,
+  skipping,
   undoableUntilMs,
 } from "./records.ts";
 import { UNDOS } from "./undo-data.ts";
 
 export interface Clearable {
-  /** Kinds with an expiry column. */
+  /** Kinds with the due column `expiresAt`. */
   expiring: string[];
   /** Kinds in which operations store records under a page's name. */
   ofJobs: string[];
 }
 
-/** Deletes expired records, expired undo data and old jobs. */
-export async function clearOld(broom: Broom, { expiring, ofJobs }: Clearable): Promise<void> {
-  const { engine } = broom;
-  const nowMs = engine.clock.now();
-  const before = (column: string, atMs: number): Query => ({
-    filter: filter(column, "LESS_THAN", expiryColumn(atMs).expiresAt),
-  });
-  for await (const job of jobsWhere(engine, before("undoableUntil", nowMs))) {
-    if (broom.stopped) break;
-    await clearUndo(broom, job);
-  }
-  for await (const job of jobsWhere(
-    engine,
-    before("endedAt", nowMs - durationMs(engine.config.jobs.keepFor)),
-  )) {
-    if (broom.stopped) break;
-    if (undoableUntilMs(job) === undefined) await clearJob(broom, job, ofJobs);
-  }
-  await broom.sweep(expiring.map((name) => ({ kind: [{ name }], ...before("expiresAt", nowMs) })));
+/** The records of a kind whose names start so. */
+type Prefix = [kind: string, prefix: string];
+
+/** The steps that delete expired records, expired undo data and old jobs. */
+export function clearingOld({ expiring, ofJobs }: Clearable): CleanupStep[] {
+  return [
+    (broom) => clearJobs(broom, ofJobs),
+    ...expiring.map((kind) => (broom: Broom) => clearExpired(broom, kind)),
+  ];
 }
 
-async function clearUndo(broom: Broom, job: Job): Promise<void> {
+function clearExpired(broom: Broom, kind: string): Promise<void> {
+  return visitDue(broom, {
+    kind,
+    column: "expiresAt",
+    beforeMs: broom.engine.clock.now(),
+    async visit(rows) {
+      const records = rows.map(({ entity: { key }, version }) => ({ key, version }));
+      // Such a record may come into use again.
+      const left = await broom.remove(records, (some) =>
+        some.map(({ key, version }) => ({ delete: key, ...guard(version) })),
+      );
+      return records.length - left.length;
+    },
+  });
+}
+
+async function clearJobs(broom: Broom, kinds: string[]): Promise<void> {
+  const { clock, config } = broom.engine;
+  const each = (column: string, beforeMs: number, clear: (job: Job) => Promise<boolean>) => {
+    const visit = async (rows: EntityResult[]): Promise<number> => {
+      let cleared = 0;
+      for (const { value: job } of JOBS.readAll(rows, skipping(broom.engine)))
+        await broom.attempt(async () => {
+          if (!broom.stopped && (await clear(job))) cleared++;
+        });
+      return cleared;
+    };
+    return broom.attempt(() => visitDue(broom, { kind: JOBS.kind, column, beforeMs, visit }));
+  };
+  await each("undoableUntil", clock.now(), (job) => clearUndo(broom, job));
+  await each(
+    "endedAt",
+    clock.now() - durationMs(config.jobs.keepFor),
+    async (job) => undoableUntilMs(job) === undefined && clearJob(broom, job, kinds),
+  );
+}
+
+async function clearUndo(broom: Broom, job: Job): Promise<boolean> {
   const { engine } = broom;
-  if (!(await isFree(engine, job))) return;
-  if (
-    !(await broom.sweep([
-      queryFor(engine, UNDOS.kind, job.id),
-      queryFor(engine, PARTS.kind, `${job.id}.${UNDOS.kind}`),
-    ]))
-  )
-    return;
+  const prefixes: Prefix[] = [
+    [UNDOS.kind, job.id],
+    [PARTS.kind, `${job.id}.${UNDOS.kind}`],
+  ];
+  if (!(await isFree(engine, job)) || !(await clearPrefixes(broom, prefixes))) return false;
   await JOBS.change(
     engine,
     jobKey(engine.db, job.id),
     (old): Job | undefined => old && { ...old, cleared: old.cleared ?? "undo" },
   );
+  return true;
 }
 
 /** The job's own record goes last, so that a tick that is cut short leaves nothing unlisted. */
-async function clearJob(broom: Broom, job: Job, kinds: string[]): Promise<void> {
+async function clearJob(broom: Broom, job: Job, kinds: string[]): Promise<boolean> {
   const { engine } = broom;
   const key = jobKey(engine.db, job.id);
   const marked = await JOBS.change(
@@ -78,11 +104,48 @@ async function clearJob(broom: Broom, job: Job, kinds: string[]): Promise<void> 
         ? { ...old, cleared: "all" }
         : old,
   );
-  if (marked?.cleared !== "all") return;
-  const queries = [...kinds, PARTS.kind, FAILURES.kind, SHARDS.kind].map((kind) =>
-    queryFor(engine, kind, job.id),
+  const prefixes = [...kinds, PARTS.kind, FAILURES.kind, SHARDS.kind].map(
+    (kind): Prefix => [kind, job.id],
   );
-  if (await broom.sweep(queries)) await broom.delete([{ delete: key }]);
+  if (marked?.cleared !== "all" || !(await clearPrefixes(broom, prefixes))) return false;
+  return (await broom.remove([{ key }], deletesOf)).length === 0;
+}
+
+/** Says whether all are gone. */
+async function clearPrefixes(broom: Broom, prefixes: Prefix[]): Promise<boolean> {
+  let complete = true;
+  for (const prefix of prefixes) if (!(await clearPrefix(broom, prefix))) complete = false;
+  if (complete) for (const prefix of prefixes) delete broom.positions.ranges[prefix.join(" ")];
+  return complete;
+}
+
+async function clearPrefix(broom: Broom, [kind, prefix]: Prefix): Promise<boolean> {
+  const { ranges } = broom.positions;
+  const id = [kind, prefix].join(" ");
+  const range = recordsOf(kind, prefix);
+  const home = broom.engine.db.partition(range.namespace);
+  let complete = true;
+  for (let name = ranges[id]; !broom.stopped; ) {
+    const lower = name ? { at: { path: [{ kind, name }] }, inclusive: false } : range.lower;
+    const { rows, finished } = await broom.query({
+      ...queryOf({ ...range, lower }, home),
+      ...KEYS_ONLY,
+    });
+    const left = await broom.remove(
+      rows.map(({ entity }) => entity),
+      deletesOf,
+    );
+    complete &&= left.length === 0;
+    name = rows.at(-1)?.entity.key.path[0]?.name;
+    // The position stays before a record that is stuck, so that it is tried again.
+    if (complete && name) ranges[id] = name;
+    if (finished) return complete;
+  }
+  return false;
+}
+
+function deletesOf(records: { key: Key }[]): Mutation[] {
+  return records.map(({ key }) => ({ delete: key }));
 }
 
 /** Whether no undo or retry is still reading the job's records. */
@@ -95,9 +158,4 @@ async function isFree(engine: Engine, { followers = [] }: Job): Promise<boolean>
     ),
   );
   return jobs.every(({ value }) => hasEnded(value));
-}
-
-function queryFor({ db }: Engine, kind: string, prefix: string): Query {
-  const range = recordsOf(kind, prefix);
-  return { ...queryOf(range, db.partition(range.namespace)), ...KEYS_ONLY };
 }

@@ -1,6 +1,7 @@
 import { crewOf } from "./crew.ts";
 import { wake } from "./dispatch.ts";
 import type { Engine } from "./engine.ts";
+import { JOB_FAILED } from "./fail.ts";
 import { launch } from "./launch.ts";
 import type { Work } from "./operation.ts";
 import {
@@ -61,6 +62,7 @@ export async function closeShard(
     engine.log(job.state === "failed" ? "WARNING" : "INFO", `job ended: ${job.state}`, {
       job: job.id,
       ...job.tally.counts,
+      ...(job.state === "failed" && JOB_FAILED),
     });
   if (job?.state !== "running") return;
   // Looking for heirs reads every open shard.

@@ -1,6 +1,6 @@
 /** How many of a job's shards are worth running at once. */
 import { USEFUL_RATE } from "../throttle/claim.ts";
-import { ONE_WORKER } from "../throttle/lease.ts";
+import { ONE_WORKER, PACED_WORKER } from "../throttle/lease.ts";
 import type { Rates } from "../throttle/ledger.ts";
 import type { Job } from "./records.ts";
 
@@ -10,10 +10,12 @@ const DEFAULT_MAX_SHARDS = 32;
 export function vacancies(
   { spec, open }: Job,
   { writes, requests }: Rates,
+  limitsGroups: boolean,
   most = spec.maxShards ?? DEFAULT_MAX_SHARDS,
 ): number {
   const useful = Math.min(
-    Math.min(writes, spec.rate ?? Infinity) / USEFUL_RATE,
+    writes / (limitsGroups ? PACED_WORKER : USEFUL_RATE),
+    (spec.rate ?? Infinity) / USEFUL_RATE,
     requests / ONE_WORKER.requests,
   );
   return Math.min(Math.ceil(useful), most) - open.length;

@@ -38,7 +38,7 @@ export function operationOf({ operations }: Engine, type: unknown, internalToo =
 
 export function workOf(
   engine: Engine,
-  job: Pick<Job, "id" | "createdAtMs" | "asOfMs" | "retry" | "routine"> & {
+  job: Pick<Job, "id" | "createdAtMs" | "asOfMs" | "retry" | "routine" | "resume"> & {
     spec: Record<string, unknown>;
   },
   storedAtMicros?: bigint,
@@ -53,6 +53,7 @@ export function workOf(
     routine,
     startedAtMs: asOfMs,
     storedAtMicros,
+    resumeFromMs: job.resume?.fromMs,
     retryOf: retry?.of ?? [],
     async interrupt(types) {
       for await (const other of runningJobs(engine, { strict: true }))

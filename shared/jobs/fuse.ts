@@ -1,11 +1,10 @@
 /** The two ways in which a job stops itself before it does harm. */
 
 import type { Database } from "../datastore/database.ts";
-import { asAborted } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
 import { type Checkpoint, Superseded } from "./checkpoint.ts";
 import type { Engine } from "./engine.ts";
-import { JOBS, type Job, jobKey, openShards, type Shard } from "./records.ts";
+import { JOBS, type Job, openShards, type Shard } from "./records.ts";
 import { addTally, type Counts } from "./tally.ts";
 
 /** What GitLab's background migrations settled on. */
@@ -47,7 +46,7 @@ export async function reserve(
   changes: number,
 ): Promise<boolean> {
   const { shard } = checkpoint;
-  const stored = await JOBS.get(db, jobKey(db, shard.job));
+  const stored = await checkpoint.readJob();
   if (!stored) throw new Superseded();
   const job = stored.value;
   const { changed } = shard.tally.counts;
@@ -64,10 +63,8 @@ export async function reserve(
   // A shard that must wait gives its own room back, so that two never wait for each other.
   const granted =
     spare < changes ? 0 : changes + Math.floor((spare - changes) / (4 * job.open.length));
-  await checkpoint
-    .commit({ ...shard, ceiling: changed + granted }, [
-      JOBS.replace(stored, { ...job, reserved: others + granted }),
-    ])
-    .catch((error) => Promise.reject(asAborted(error)));
+  await checkpoint.commit({ ...shard, ceiling: changed + granted }, [
+    JOBS.replace(stored, { ...job, reserved: others + granted }),
+  ]);
   return granted > 0;
 }

@@ -1,4 +1,4 @@
-import { isRetryable } from "../runtime/retry.ts";
+import { isRetryable } from "../runtime/errors.ts";
 import { messageOf, StatusError } from "../runtime/status.ts";
 import { dispatch } from "./dispatch.ts";
 import type { Engine } from "./engine.ts";

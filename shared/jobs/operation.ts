@@ -73,6 +73,8 @@ export interface Work extends Pick<Source, "open" | "estimate"> {
   inOrder?(segments: Segment[]): boolean;
   /** For work that only one job at a time may do. */
   turn?(db: Database): Promise<Turn>;
+  /** For work that deletes along a time: the time before which it left nothing, once it is done. */
+  reachedMs?(findings: Findings): number | undefined;
   /** Outranks the spec's. */
   maxShards?: number;
   /** Failures come from the user's code, so many of them mean that it is broken. */
@@ -90,6 +92,8 @@ export interface Setting {
   startedAtMs: number;
   /** When the job was stored, by Datastore's own clock, where that is known. */
   storedAtMicros?: bigint;
+  /** For a schedule's run: what `reachedMs` said of an earlier one. */
+  resumeFromMs?: number;
   /** For a retry: the jobs before it, the latest last. */
   retryOf: string[];
   /** Once it returns, no page that a job of these types had already read can be committed. */

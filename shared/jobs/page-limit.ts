@@ -1,18 +1,22 @@
-import { isOverGroupLimit } from "../runtime/retry.ts";
-
-/** Datastore's legacy concurrency mode takes 25 entity groups in a commit, and the shard is one. */
-const GROUP_LIMIT = 24;
-
 /**
  * How many entities the next page may have after failed commits. Halving closes in on an entity
  * that cannot be written; once past it, pages grow again.
  */
 export class PageLimit {
-  #limit = Infinity;
+  #limit: number;
   #ceiling = Infinity;
   /** How many of the entities ahead were in the page that failed. */
   #suspects = 0;
   #refused = false;
+
+  constructor(start = Infinity) {
+    this.#limit = start;
+  }
+
+  /** Whether some entities of the page that failed have yet to be tried again. */
+  get isClosingIn(): boolean {
+    return this.#suspects > 0;
+  }
 
   get value(): number {
     return Math.min(this.#limit, this.#ceiling);
@@ -26,11 +30,7 @@ export class PageLimit {
   }
 
   /** Datastore refused a page of `size`, for the sake of one entity or as a whole. */
-  refuse(size: number, error: unknown): void {
-    if (size > GROUP_LIMIT && isOverGroupLimit(error)) {
-      this.#ceiling = GROUP_LIMIT;
-      return;
-    }
+  refuse(size: number): void {
     this.halve(size);
     this.#refused = true;
   }

@@ -1,27 +1,26 @@
 import { billFor, NOTHING_BILLED } from "../datastore/billed.ts";
-import { entityBytes, MAX_REQUEST_BYTES } from "../datastore/size.ts";
-import { asAborted, isConflict, isInternal, isOversized, withRetries } from "../runtime/retry.ts";
-import { hasStatus, messageOf } from "../runtime/status.ts";
-import { MAX_PAGE_BYTES, type Page, type Taken } from "../selection/source.ts";
-import { BatchSizer } from "../throttle/batch-sizer.ts";
+import { groupsOf, MAX_GROUPS } from "../datastore/entity-groups.ts";
+import { MAX_REQUEST_BYTES } from "../datastore/size.ts";
+import { hasClass, isConflict, isInternal, isRefusal } from "../runtime/errors.ts";
+import { backoffMs, withRetries } from "../runtime/retry.ts";
+import { messageOf } from "../runtime/status.ts";
+import { amid, type Page, type Segment, type Taken } from "../selection/source.ts";
 import type { Lease, Wait } from "../throttle/lease.ts";
+import { Aborts } from "./aborts.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 import { type Draft, draftOf } from "./draft.ts";
 import type { Engine } from "./engine.ts";
 import { hasRoomFor, reserve } from "./fuse.ts";
-import { type Decide, decided, MAX_COMMIT_WRITES, Overfull, type Work } from "./operation.ts";
+import { type Decide, decided, Overfull, type Work } from "./operation.ts";
 import { paceAt } from "./pace.ts";
 import { PageLimit } from "./page-limit.ts";
+import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
 import { pageName } from "./records.ts";
 import type { Spec } from "./spec.ts";
 import { addTally } from "./tally.ts";
 
-/** Leaves room under the 10 MiB limit for what the wire adds to the stored size. */
-const MAX_COMMIT_BYTES = 7 * 2 ** 20;
-/** A commit holds its locks while it runs, and the application may be waiting for them. */
-const TARGET_COMMIT_MS = 2000;
-/** About half a minute of trying. A database in optimistic mode has no locks to make it sure. */
-const LOCKED_ATTEMPTS = 25;
+/** After contention, a page waits this many doublings of the backoff at the most: 200 ms. */
+const MAX_CONTENTION_BACKOFF = 3;
 const FUSE_WAIT_MS = 2000;
 
 /** The first `size` rows of a page, and what to do about them. */
@@ -38,12 +37,11 @@ export class Pager {
   readonly #work: Work;
   readonly #checkpoint: Checkpoint;
   readonly #lease: Lease;
-  readonly #limit = new PageLimit();
-  readonly #sizer: BatchSizer;
-  #writesEach = 1;
-  #bytesEach = 1;
-  #overfullAt = Infinity;
+  readonly #limit: PageLimit;
+  readonly #size: PageSize;
+  readonly #aborts: Aborts;
   #lastError: unknown;
+  #abortsInARow = 0;
 
   constructor(engine: Engine, spec: Spec, work: Work, checkpoint: Checkpoint, lease: Lease) {
     this.#engine = engine;
@@ -52,40 +50,33 @@ export class Pager {
     this.#checkpoint = checkpoint;
     this.#lease = lease;
     const { pageSize } = engine;
-    this.#sizer = new BatchSizer({
-      targetMs: TARGET_COMMIT_MS,
-      start: pageSize,
-      max: pageSize,
-      maxBytes: MAX_PAGE_BYTES,
-    });
+    // Slices that got nowhere may have timed out on their pages' size.
+    const stalls = checkpoint.shard.stalled?.slices;
+    this.#limit = new PageLimit(stalls ? Math.ceil(pageSize / 4 ** Math.min(stalls, 8)) : Infinity);
+    this.#size = new PageSize(engine);
+    this.#aborts = new Aborts((calls) => lease.overloaded(calls));
   }
 
-  /** How many entities a page holds, if only their size limits it. */
   get fullPage(): number {
-    return Math.min(this.#engine.pageSize, Math.ceil(MAX_PAGE_BYTES / this.#bytesEach));
+    return this.#size.full;
+  }
+
+  /** Whether it is finding out why commits are aborted. A new slice would have to begin that again. */
+  get isSearching(): boolean {
+    const { pageSize, isUnexplained } = this.#aborts;
+    return pageSize !== undefined || (isUnexplained && this.#limit.isClosingIn);
   }
 
   /** Commits a page, or learns why not and makes the next try smaller. Throws what size cannot mend. */
   async turn(): Promise<Wait | undefined> {
-    const { db, clock } = this.#engine;
-    const { writes, entities } = this.#lease.room;
-    const most = Math.min(
-      this.#limit.value,
-      this.#sizer.size(clock.now()),
-      (Math.min(writes, MAX_COMMIT_WRITES) - 1) / this.#writesEach,
-      this.#overfullAt,
-      entities,
-    );
-    this.#overfullAt *= 2;
-    const wanted = Math.max(1, Math.floor(most));
+    const { clock } = this.#engine;
+    const most = this.#aborts.pageSize ?? this.#limit.value;
+    const wanted = Math.min(most, this.#size.next(this.#lease.room));
     const { reads } = await this.#lease.afford({ ...NOTHING_BILLED, reads: wanted + 1 });
     if (reads < 2) return this.#lease.dailyWait("reads");
-    const page = await this.#work.read(
-      db,
-      this.#checkpoint.shard.segments,
-      Math.min(wanted, reads - 1),
-    );
-    const fitted = await this.#fit(page);
+    const page = await this.#read(Math.min(wanted, reads - 1));
+    if (!page) return undefined;
+    const fitted = (await this.#lease.stillReady()) ?? (await this.#fit(page));
     if ("reason" in fitted) return fitted;
     if (
       this.#blowsFuse(fitted) &&
@@ -105,11 +96,31 @@ export class Pager {
     try {
       await this.#commit(fitted);
     } catch (error) {
+      if (hasClass(error, "guard-ignored")) throw error;
       // The draft is of no use once the shard has moved, and an empty one was not at fault.
       if (this.#checkpoint.shard !== before || fitted.mutations.length === 0 || fitted.size === 0)
-        throw asAborted(error);
+        throw error;
       await this.#mend(fitted, error);
     }
+    return undefined;
+  }
+
+  /** The next page, or the suspect's neighbours. Undefined if it has none and none are needed. */
+  async #read(limit: number): Promise<(Page & { decide: Decide }) | undefined> {
+    const read = (segments: Segment[], size: number): ReturnType<Work["read"]> =>
+      this.#work.read(this.#engine.db, segments, size).catch((error) => {
+        // Fewer rows have fewer deleted ones among them.
+        if (hasClass(error, "timeout")) this.#limit.halve(size);
+        throw error;
+      });
+    const { segments } = this.#checkpoint.shard;
+    if (!this.#aborts.wantsNeighbours) return read(segments, limit);
+
+    const own = await read(segments, 1);
+    const head = this.#work.inOrder?.(segments) ? undefined : own.head?.();
+    const { rest } = own.take(own.size);
+    if (head && rest.length > 0) return amid([head], await read(rest, limit), []);
+    this.#aborts.lacksNeighbours();
     return undefined;
   }
 
@@ -149,21 +160,16 @@ export class Pager {
       } catch (error) {
         if (!(error instanceof Overfull) || size <= 1) throw error;
         size = Math.max(1, Math.min(size - 1, error.size));
-        this.#overfullAt = size;
+        this.#size.overfull(size);
         continue;
       }
-      const { writes, bytes } = draft.cost;
-      // The few records that go with any page do not make it worth deciding again.
-      const excess = Math.max(
-        writes / Math.min(Math.max(2, room.writes) + 2, MAX_COMMIT_WRITES),
-        bytes / Math.min(room.bytes, MAX_COMMIT_BYTES),
-      );
+      const excess = this.#size.excess(draft, room);
       if (size > 1 && excess > 1) {
         size = Math.max(1, Math.floor(size / excess));
         continue;
       }
       const { deletes } = billFor(draft.mutations);
-      const need = { reads: 0, writes: writes - deletes, deletes };
+      const need = { reads: 0, writes: draft.cost.writes - deletes, deletes };
       const left = await this.#lease.afford(need);
       const short = (["deletes", "writes"] as const).find((kind) => need[kind] > left[kind]);
       if (!short) return draft;
@@ -172,10 +178,8 @@ export class Pager {
     }
   }
 
-  async #commit(
-    { size, taken, mutations, rest, tally, cost, committed }: Try,
-    transaction?: Buffer,
-  ): Promise<void> {
+  async #commit(draft: Try, transaction?: Buffer): Promise<void> {
+    const { size, taken, mutations, rest, tally, cost, committed } = draft;
     const { clock } = this.#engine;
     const { shard } = this.#checkpoint;
     const startMs = clock.now();
@@ -194,39 +198,49 @@ export class Pager {
     if (versions)
       committed?.(new Map(mutations.map((mutation, i) => [mutation, versions[i] ?? ""])));
 
-    this.#lastError = undefined;
+    [this.#lastError, this.#abortsInARow] = [undefined, 0];
+    this.#aborts.passed(taken, tally.counts.changed > 0);
     if (size === 0) return;
-    const bytes = taken.rows.reduce((sum, { entity }) => sum + entityBytes(entity), 0);
-    this.#sizer.record({ entities: size, latencyMs: clock.now() - startMs, bytes }, clock.now());
+    this.#size.committed(draft, clock.now() - startMs);
     this.#limit.pass(size);
-    this.#bytesEach = bytes / size;
-    this.#writesEach = Math.max(cost.writes - 1, 1) / size;
   }
 
   async #mend(draft: Try, error: unknown): Promise<void> {
-    const { size, taken } = draft;
+    const { size, mutations } = draft;
     const refused = isRefusal(error) || (isInternal(error) && isInternal(this.#lastError));
     this.#lastError = error;
-    if (hasStatus(error, "DEADLINE_EXCEEDED")) this.#limit.halve(size);
+    if (hasClass(error, "timeout")) this.#limit.halve(size);
     if (!refused && !isConflict(error)) throw error;
-    if (size > 1) return refused ? this.#limit.refuse(size, error) : this.#limit.halve(size);
-
+    // The database now knows its mode, and the next page is fitted to it.
+    if (hasClass(error, "too-many-groups") && size > 1 && groupsOf(mutations).size >= MAX_GROUPS)
+      return;
+    if (hasClass(error, "contention")) {
+      const { clock, random } = this.#engine;
+      this.#aborts.aborted(draft.taken, error);
+      await clock.sleep(backoffMs(Math.min(this.#abortsInARow++, MAX_CONTENTION_BACKOFF), random));
+    }
+    if (this.#aborts.wantsNeighbours) return this.#aborts.skipNeighbours();
+    if (size > 1) return refused ? this.#limit.refuse(size) : this.#limit.halve(size);
     this.#limit.isolate();
-    const before = this.#checkpoint.shard;
-    const cause = refused ? error : await this.#commitUnderLock(draft);
-    if (cause === undefined) return;
-    if (this.#checkpoint.shard !== before) throw asAborted(cause);
-    await this.#commit(await this.#failing(size, taken, messageOf(cause))).catch((error) =>
-      Promise.reject(asAborted(error)),
-    );
+    await (refused ? this.#fail(draft, error) : this.#tryUnderLock(draft));
   }
 
-  /** For an entity that keeps changing, a transaction makes the application wait. Returns why it failed, if it did. */
-  async #commitUnderLock({ size, taken, decide }: Try): Promise<unknown> {
+  async #fail({ size, taken }: Try, cause: unknown): Promise<void> {
+    this.#aborts.clear();
+    await this.#commit(await this.#failing(size, taken, messageOf(cause)));
+  }
+
+  /** For an entity that keeps changing, a transaction makes the application wait. */
+  async #tryUnderLock(first: Try): Promise<void> {
+    const { size, taken, decide } = first;
     const { db } = this.#engine;
+    const attempts = this.#aborts.attemptsFor(taken);
+    if (!attempts) return this.#fail(first, this.#aborts.cause);
     const before = this.#checkpoint.shard;
+    const versions = new Set<string>();
     const attempt = async (transaction: Buffer): Promise<void> => {
       const rows = (await db.lookup(taken.keys, transaction)).filter((row) => row !== undefined);
+      versions.add(rows.map(({ version }) => version).join());
       const draft = await this.#draft(size, { ...taken, rows }, decide);
       // The next turn finds room for it.
       if (this.#blowsFuse(draft)) await db.commit([], transaction);
@@ -236,19 +250,15 @@ export class Pager {
       await withRetries(
         this.#engine,
         async () => {
-          if (this.#checkpoint.shard === before)
-            await db.transact(attempt).catch((error) => Promise.reject(asAborted(error)));
+          if (this.#checkpoint.shard === before) await db.transact(attempt);
         },
-        LOCKED_ATTEMPTS,
+        attempts,
       );
-      return undefined;
     } catch (error) {
-      if (isConflict(error) || isRefusal(error)) return error;
-      throw error;
+      if (this.#checkpoint.shard !== before || !(isConflict(error) || isRefusal(error)))
+        throw error;
+      if (isRefusal(error)) return this.#fail(first, error);
+      this.#aborts.roundLost(taken, error, versions.size > 1 || hasClass(error, "conflict"));
     }
   }
-}
-
-function isRefusal(error: unknown): boolean {
-  return hasStatus(error, "INVALID_ARGUMENT") || isOversized(error);
 }

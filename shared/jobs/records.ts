@@ -7,17 +7,19 @@
  *   that worker off, or note that it has stalled.
  * - Failures, undo data and the like: inserted with a page, and deleted by `cron`.
  */
+
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
+import { dueAt } from "../datastore/due-column.ts";
 import { KEY_PROPERTY, OWN_NAMESPACE } from "../datastore/names.ts";
-import { expiryColumn, RecordKind, type Stored } from "../datastore/record.ts";
-import { booleanValue } from "../datastore/values.ts";
+import { RecordKind, type Stored } from "../datastore/record.ts";
+import { booleanValue, timeValue } from "../datastore/values.ts";
 import type { Key, Query } from "../datastore/wire.ts";
 import { durationMs } from "../input/duration.ts";
 import { show } from "../input/json.ts";
 import type { Log } from "../runtime/log.ts";
 import { type Timing, withRetries } from "../runtime/retry.ts";
-import { StatusError } from "../runtime/status.ts";
+import { messageOf, StatusError } from "../runtime/status.ts";
 import type { Range } from "../selection/range.ts";
 import { type Segment, segmentSchema } from "../selection/source.ts";
 import { specSchema } from "./spec.ts";
@@ -34,6 +36,10 @@ const jobSchema = z.object({
   asOfMs: z.number().optional(),
   startedBy: z.string(),
   schedule: z.string().optional(),
+  /** A schedule's run that begins where earlier ones stopped. The rest is counted from the last that did not. */
+  resume: z
+    .object({ fromMs: z.number(), sinceMs: z.number(), runs: z.number(), changed: z.number() })
+    .optional(),
   endedAtMs: z.number().optional(),
   /** Why it failed. */
   error: z.object({ status: z.string(), message: z.string() }).optional(),
@@ -96,15 +102,16 @@ const shardSchema = z.object({
 export type Job = z.infer<typeof jobSchema>;
 export type Shard = z.infer<typeof shardSchema>;
 
-export const JOBS = new RecordKind("Job", jobSchema, (job) => {
+export const JOBS = new RecordKind("Job", jobSchema, (job, key) => {
   const untilMs = undoableUntilMs(job);
   return {
     running: booleanValue(job.state === "running"),
+    // This one rises, as the list of jobs needs. Routine jobs, which can be many, are not in it.
     ...((!job.routine || job.state === "failed") && {
-      createdAt: expiryColumn(job.createdAtMs).expiresAt,
+      createdAt: timeValue(BigInt(Math.ceil(job.createdAtMs)) * 1000n),
     }),
-    ...(job.endedAtMs !== undefined && { endedAt: expiryColumn(job.endedAtMs).expiresAt }),
-    ...(untilMs !== undefined && { undoableUntil: expiryColumn(untilMs).expiresAt }),
+    ...(job.endedAtMs !== undefined && { endedAt: dueAt(job.endedAtMs, key) }),
+    ...(untilMs !== undefined && { undoableUntil: dueAt(untilMs, key) }),
   };
 });
 export const SHARDS = new RecordKind("Shard", shardSchema);
@@ -135,9 +142,10 @@ export function recordsOf(kind: string, prefix: string): Range {
   };
 }
 
-/** A job that a newer Upkeep stored must not hold up the others. */
-export function skipping({ log }: { log: Log }): (why: string) => void {
-  return (why) => log("WARNING", `job skipped: ${why}`);
+/** A record that is damaged, or that a newer Upkeep stored, must not hold up the others. */
+export function skipping({ log }: { log: Log }): (error: unknown) => void {
+  // Such a message names only the record.
+  return (error) => log("WARNING", `record skipped: ${messageOf(error)}`);
 }
 
 export async function* jobsWhere(

@@ -1,9 +1,10 @@
 import type { Stored } from "../datastore/record.ts";
 import { microsOf } from "../datastore/time.ts";
 import { digest } from "../runtime/digest.ts";
-import { asAborted, backoffMs, isInternal, isRetryable, withRetries } from "../runtime/retry.ts";
+import { hasClass, isInternal, isRetryable } from "../runtime/errors.ts";
+import { backoffMs, withRetries } from "../runtime/retry.ts";
 import { messageOf, StatusError } from "../runtime/status.ts";
-import { Lease } from "../throttle/lease.ts";
+import { Lease, type Wait } from "../throttle/lease.ts";
 import { Checkpoint, Superseded } from "./checkpoint.ts";
 import { closeShard } from "./close.ts";
 import { rateOf, vacancies } from "./crew.ts";
@@ -25,6 +26,8 @@ const BIG_PAGES = 32;
 const SPLIT_AT_ONCE = { page: 0, gap: 3 };
 /** A shard is woken when there is a place for it, so this only bounds the harm if that fails. */
 const BENCHED_MS = 5 * 60_000;
+/** With a read and a commit that time out on top, a slice still ends within its function's five minutes. */
+const OVERTIME_MS = 45_000;
 const MAX_FAILURES_IN_A_ROW = 6;
 /** Unlike overload, an internal error that outlasts this many slices is not expected to pass. */
 const MAX_BROKEN_SLICES = 3;
@@ -75,8 +78,10 @@ class Slice {
       handover = await this.#turnPages(work);
     } catch (error) {
       // A worker that has been overtaken can misread what its successor did as a fault.
-      if (error instanceof Superseded || !(await this.#checkpoint.isCurrent()))
-        return this.#giveWay();
+      const isOvertaken =
+        error instanceof Superseded ||
+        (!hasClass(error, "guard-ignored") && !(await this.#checkpoint.isCurrent()));
+      if (isOvertaken) return this.#giveWay();
       await failJob(engine, this.#job.id, error);
       return this.#release();
     }
@@ -96,27 +101,29 @@ class Slice {
 
     while (this.#checkpoint.shard.segments.length > 0) {
       // What a slice learns about page sizes ends with it, so it runs until it has got somewhere.
-      const advanced = this.#checkpoint.shard.pages > first;
+      const { pages } = this.#checkpoint.shard;
+      const advanced = pages > first;
       try {
         await this.#pollJob();
         if (this.#job.state !== "running") return undefined;
         if (work.stopsWhenMostFail)
           await stopIfMostFail(this.#engine, this.#job, this.#checkpoint.shard);
         if (advanced) await this.#split(work, pager);
-        if (advanced && clock.now() >= endMs) return { dueAtMs: this.#lease.paidAtMs };
+        if (advanced && clock.now() >= endMs + (pager.isSearching ? OVERTIME_MS : 0))
+          return { dueAtMs: this.#lease.paidAtMs };
         const rate = rateOf(this.#job, this.#checkpoint.shard.id);
         if (rate === 0)
           return { dueAtMs: clock.now() + BENCHED_MS, waiting: { reason: "rate", benched: true } };
         let wait = await this.#lease.ready(rate);
         if (!wait && this.#isBigAndNew()) await this.#split(work, pager);
         wait ??= await pager.turn();
-        if (wait)
-          return { dueAtMs: wait.untilMs, waiting: { reason: wait.reason, detail: wait.detail } };
-        errors = [];
+        if (wait) return this.#waitFor(wait, errors.at(-1));
+        if (this.#checkpoint.shard.pages > pages) errors = [];
       } catch (error) {
         if (!isRetryable(error)) throw error;
         this.#lease.failed(error);
-        if (errors.push(error) === MAX_FAILURES_IN_A_ROW) return this.#stall(error);
+        if (errors.push(error) === MAX_FAILURES_IN_A_ROW || clock.now() >= endMs + OVERTIME_MS)
+          return this.#stall(error);
         if (isInternal(error) && isInternal(errors.at(-2))) return this.#stall(error);
         await clock.sleep(backoffMs(errors.length, random));
       }
@@ -138,9 +145,12 @@ class Slice {
     [this.#job, this.#jobReadAtMs] = [job.value, clock.now()];
   }
 
-  async #split({ maxShards, inOrder }: Work, { fullPage }: Pager): Promise<void> {
+  async #split({ maxShards, inOrder }: Work, pager: Pager): Promise<void> {
+    // In entity-group mode, adding and closing a shard each wait seconds for the job's record.
+    const fullPage = pager.fullPage * (this.#engine.db.limitsGroups ? 5 : 1);
     const { pages, segments } = this.#checkpoint.shard;
-    const room = (job: Job): number => vacancies(job, this.#lease.fleet, maxShards);
+    const room = (job: Job): number =>
+      vacancies(job, this.#lease.fleet, this.#engine.db.limitsGroups, maxShards);
     if (
       pages < this.#splitAt.page ||
       room(this.#job) <= 0 ||
@@ -153,6 +163,15 @@ class Slice {
     this.#splitAt = { page: pages + this.#splitAt.gap, gap: 2 * this.#splitAt.gap };
     const job = await splitShard(this.#engine, this.#checkpoint, this.#job, room, fullPage);
     if (job) [this.#job, this.#splitAt] = [job, SPLIT_AT_ONCE];
+  }
+
+  /** Overload brings the budget down, and waiting for that must not restart the count to giving up. */
+  #waitFor({ reason, detail, untilMs }: Wait, error: unknown): Handover {
+    const { waiting, stalled } = this.#checkpoint.shard;
+    if (reason === "overload" && error) return { ...this.#stall(error), dueAtMs: untilMs };
+    if (reason === "overload" && waiting?.reason === reason)
+      return { dueAtMs: untilMs, waiting, stalled };
+    return { dueAtMs: untilMs, waiting: { reason, detail } };
   }
 
   /** Puts the shard off for longer each time. Throws once there is no more hope. */
@@ -174,9 +193,7 @@ class Slice {
     const step = checkpoint.shard.step + 1;
     try {
       await withRetries(this.#engine, () =>
-        checkpoint
-          .commit({ ...checkpoint.shard, step, dueAtMs, waiting, stalled })
-          .catch((error) => Promise.reject(asAborted(error))),
+        checkpoint.commit({ ...checkpoint.shard, step, dueAtMs, waiting, stalled }),
       );
     } catch (error) {
       if (error instanceof Superseded) return this.#giveWay();

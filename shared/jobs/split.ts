@@ -1,9 +1,9 @@
-import { asAborted } from "../runtime/retry.ts";
+import { hasClass, isConflict, isRefusal } from "../runtime/errors.ts";
 import { type Share, split } from "../selection/split.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 import type { Engine } from "./engine.ts";
 import { launch } from "./launch.ts";
-import { JOBS, type Job, jobKey, newShard, SHARDS, type Shard, shardKey } from "./records.ts";
+import { JOBS, type Job, newShard, SHARDS, type Shard, shardKey } from "./records.ts";
 
 /** With the job and the splitting shard, this stays within 25 entity groups. */
 const SHARDS_A_COMMIT = 16;
@@ -36,15 +36,21 @@ export async function splitShard(
   // The other shards see the same vacancies.
   const wanted = Math.min(Math.ceil(room(job) / job.open.length) + 1, MAX_SHARES);
   // A share of less than two pages would be done before a task for it could start.
-  let shares = await split(db, segments, wanted, 2 * pageSize, job.shards === 1);
+  let shares = await split(db.forProbes(), segments, wanted, 2 * pageSize, job.shards === 1).catch(
+    (error) => {
+      // The shard can go on alone, and tries again later.
+      if (hasClass(error, "timeout")) return [];
+      throw error;
+    },
+  );
   let latest: Job | undefined;
 
-  for (let conflicts = 0; shares.length > 1; ) {
+  for (let conflicts = 0, most = SHARDS_A_COMMIT; shares.length > 1; ) {
     // Other shards may have split or closed while this one was probing.
-    const stored = await JOBS.get(db, jobKey(db, job.id));
+    const stored = await checkpoint.readJob();
     if (!stored) return undefined;
     const old = stored.value;
-    const count = Math.min(shares.length - 1, room(old), SHARDS_A_COMMIT);
+    const count = Math.min(shares.length - 1, room(old), most);
     if (old.state !== "running" || count <= 0 || checkpoint.shard.segments !== segments) return old;
 
     const added = shares.slice(1, 1 + count).map((share, i) => ({
@@ -63,7 +69,8 @@ export async function splitShard(
         ...added.map((shard) => SHARDS.insert(shardKey(db, old.id, shard.id), shard)),
       ]);
     } catch (error) {
-      if (asAborted(error) === error || ++conflicts === MAX_ATTEMPTS) throw asAborted(error);
+      if (isRefusal(error)) most = Math.floor(count / 2);
+      else if (!isConflict(error) || ++conflicts === MAX_ATTEMPTS) throw error;
       continue;
     }
     [shares, segments] = [kept, checkpoint.shard.segments];

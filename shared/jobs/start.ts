@@ -4,7 +4,8 @@ import type { Mutation } from "../datastore/wire.ts";
 import { isObject, show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
 import { randomId } from "../runtime/clock.ts";
-import { asAborted, withRetries } from "../runtime/retry.ts";
+import { isRefusal } from "../runtime/errors.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { invalid } from "../runtime/status.ts";
 import type { Segment } from "../selection/source.ts";
 import { fence } from "./dispatch.ts";
@@ -32,7 +33,9 @@ export async function planJob(
   {
     internal = false,
     ...origin
-  }: Pick<Job, "asOfMs" | "retry" | "routine" | "schedule"> & { internal?: boolean } = {},
+  }: Pick<Job, "asOfMs" | "resume" | "retry" | "routine" | "schedule"> & {
+    internal?: boolean;
+  } = {},
 ): Promise<Plan> {
   const engine = { ...base, db: base.db.fork() };
   const { db, clock, random } = engine;
@@ -41,9 +44,9 @@ export async function planJob(
   const { worker } = operationOf(engine, given.type, internal);
   const known = { ...origin, id: randomId(random), createdAtMs: clock.now() };
   const work = workOf(engine, { ...known, spec: given });
-  const segments = await withRetries(engine, () => work.open(db));
+  const segments = await withRetries(engine, () => work.open(db.forProbes()));
   // The estimate only informs people.
-  const total = await work.estimate(db, segments).catch(() => undefined);
+  const total = await work.estimate(db.forProbes(), segments).catch(() => undefined);
   const job: Job = {
     ...known,
     spec: validate(specSchema, given),
@@ -70,9 +73,7 @@ export async function startJob(
 ): Promise<Job> {
   const { db, clock } = engine;
   const shard = newShard(fresh.id, 0, segments, clock.now());
-  const commit = (mutations: Mutation[]) =>
-    db.commit(mutations).catch((error) => Promise.reject(asAborted(error)));
-  let tried = false;
+  let [tried, forgets] = [false, true];
   const attempt = async (): Promise<Job> => {
     const landed = tried && (await JOBS.get(db, jobKey(db, fresh.id)));
     if (landed) return landed.value;
@@ -83,7 +84,7 @@ export async function startJob(
       if (fresh.routine) return last.value;
       // Someone is now watching it, so it must be listed and kept.
       const joined = { ...last.value, routine: false };
-      await commit([
+      await db.commit([
         taking.give(joined.id),
         JOBS.replace(last, joined),
         ...(await alongside(joined)),
@@ -92,16 +93,21 @@ export async function startJob(
     }
     // Whoever ended it may have died before its workers were stopped.
     if (last && taking.latest?.busy) await fence(engine, last.value);
-    await commit([
+    await db.commit([
       JOBS.insert(jobKey(db, fresh.id), fresh),
       SHARDS.insert(shardKey(db, fresh.id, shard.id), shard),
       ...(taking ? [taking.give(fresh.id)] : []),
-      ...(last ? forgotten(db, last) : []),
+      ...(last && forgets ? forgotten(db, last) : []),
       ...(await alongside(fresh)),
     ]);
     return fresh;
   };
-  const job = await withRetries(engine, attempt, CONTENDED_ATTEMPTS);
+  const job = await withRetries(engine, attempt, CONTENDED_ATTEMPTS).catch((error) => {
+    if (!turn || !isRefusal(error)) throw error;
+    // The last job's records may have made the commit too big.
+    forgets = false;
+    return withRetries(engine, attempt, CONTENDED_ATTEMPTS);
+  });
   if (job.id !== fresh.id) return job;
   engine.log("INFO", "job started", { job: job.id, type: job.spec.type, startedBy: job.startedBy });
   return launch(engine, job, [shard]);

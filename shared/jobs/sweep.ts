@@ -1,7 +1,7 @@
 import { filter } from "../datastore/filters.ts";
 import { booleanValue } from "../datastore/values.ts";
 import { randomId } from "../runtime/clock.ts";
-import { natureOf } from "../runtime/log.ts";
+import { logError } from "../runtime/log.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
 import type { Engine } from "./engine.ts";
@@ -24,7 +24,7 @@ export async function sweep(engine: Engine, all: boolean): Promise<number> {
   for await (const job of runningJobs(engine)) {
     // One job's trouble must not keep the others stalled.
     revived += await sweepJob(engine, job, all).catch((error) => {
-      engine.log("WARNING", `cannot sweep a job: ${natureOf(error)}`, { job: job.id });
+      logError(engine.log, "cannot sweep a job", error, { job: job.id });
       return 0;
     });
   }

@@ -42,6 +42,8 @@ export const jobViewSchema = z.object({
   createdAt: z.string(),
   startedBy: z.string(),
   schedule: z.string().optional(),
+  /** A scheduled prune that has this did not look at earlier times. */
+  resumedFrom: z.string().optional(),
   endedAt: z.string().optional(),
   undoableUntil: z.string().optional(),
   undoneBy: z.string().optional(),

@@ -53,6 +53,7 @@ export function viewOf(engine: Engine, job: Job, shards: Shard[] = []): JobView 
     createdAt: new Date(createdAtMs).toISOString(),
     startedBy: job.startedBy,
     schedule: job.schedule,
+    resumedFrom: timeOf(job.resume?.fromMs),
     endedAt: timeOf(endedAtMs),
     undoableUntil: timeOf(undoableUntilMs(job)),
     undoneBy: job.undoneBy,

@@ -1,8 +1,8 @@
 import type { Hono } from "hono";
-import { createApp, tracedLog } from "../http/app.ts";
+import { createApp, errorResponse, tracedLog } from "../http/app.ts";
 import { readJson } from "../http/request.ts";
 import { validate } from "../input/validate.ts";
-import { type Log, natureOf } from "../runtime/log.ts";
+import { describeError, type Log, logError } from "../runtime/log.ts";
 import { StatusError } from "../runtime/status.ts";
 import type { Engine } from "./engine.ts";
 import { runTask } from "./slice.ts";
@@ -18,10 +18,10 @@ export function workerApp(engine: Engine, worker: Worker): Hono {
     try {
       await runTask({ ...engine, log }, task);
     } catch (error) {
-      const message = `the task will be tried again: ${natureOf(error)}`;
-      log("WARNING", message);
+      const what = "the task will be tried again";
+      logError(log, what, error);
       // A 429 or a 503 would make Cloud Tasks slow the whole queue down.
-      throw new StatusError("INTERNAL", message);
+      return errorResponse(new StatusError("INTERNAL", `${what}: ${describeError(error)}`));
     }
     return c.json({});
   });

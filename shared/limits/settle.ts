@@ -1,9 +1,11 @@
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
-import { expiryColumn, RecordKind } from "../datastore/record.ts";
+import { dueAt } from "../datastore/due-column.ts";
+import { RecordKind } from "../datastore/record.ts";
 import { Receipts, type Ticket } from "../http/ticket.ts";
 import { randomId } from "../runtime/clock.ts";
-import { asAborted, isConflict, isRetryable, type Timing } from "../runtime/retry.ts";
+import { isConflict, isRetryable } from "../runtime/errors.ts";
+import type { Timing } from "../runtime/retry.ts";
 import type { Verdict } from "../throttle/verdict.ts";
 import { decisionSchema, limiterOf, limiterStateSchema, type Rule, type Take } from "./rules.ts";
 
@@ -18,9 +20,9 @@ const usageSchema = z.object({
   commits: z.array(z.string()),
   idleAtMs: z.number(),
 });
-export const USAGES = new RecordKind("Limit", usageSchema, ({ idleAtMs }) =>
-  expiryColumn(idleAtMs + SKEW_MS),
-);
+export const USAGES = new RecordKind("Limit", usageSchema, ({ idleAtMs }, key) => ({
+  expiresAt: dueAt(idleAtMs + SKEW_MS, key),
+}));
 
 export interface Pending {
   /** Of the limit and the key together. */
@@ -69,9 +71,7 @@ export async function settle(
       const usage = { state: limiter.state, commits, idleAtMs: limiter.idleAtMs };
       tried.set(id, verdicts);
       const write = stored ? USAGES.replace(stored, usage) : USAGES.insert(key, usage);
-      await db
-        .commit([write, ...receipts.inserts])
-        .catch((error) => Promise.reject(asAborted(error)));
+      await db.commit([write, ...receipts.inserts]);
       return verdicts;
     } catch (error) {
       if (

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { withOrWithoutIn } from "../datastore/any-of.ts";
 import type { Database } from "../datastore/database.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { cutByProbing } from "../selection/cut.ts";
@@ -8,7 +9,7 @@ import { Cursors } from "./cursor.ts";
 import { merged } from "./merged.ts";
 import { readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
 import type { Services } from "./present.ts";
-import { MAX_READ_MS, withOrWithoutIn } from "./query.ts";
+import { MAX_READ_MS } from "./query.ts";
 import type { countSchema } from "./schema.ts";
 import { strandsOf } from "./strands.ts";
 import type { countViewSchema } from "./view-schema.ts";

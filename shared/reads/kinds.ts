@@ -1,6 +1,6 @@
 import { KEYS_ONLY } from "../datastore/filters.ts";
 import { isReserved } from "../datastore/names.ts";
-import { hasStatus } from "../runtime/status.ts";
+import { hasClass } from "../runtime/errors.ts";
 import type { Services } from "./present.ts";
 import type { KindList } from "./view-schema.ts";
 
@@ -26,7 +26,7 @@ export async function listKinds({ db, config }: Services, namespace: string): Pr
     const names = kinds.flat().filter((name) => !isReserved(name));
     return { kinds: names.map(kindOf), complete: kinds.length < MAX_KINDS };
   } catch (error) {
-    if (!hasStatus(error, "INVALID_ARGUMENT", "UNIMPLEMENTED")) throw error;
+    if (!hasClass(error, "unsupported")) throw error;
     const kinds = Object.keys(config.kinds).map((name) => ({ name, properties: [] }));
     return { kinds, complete: false };
   }

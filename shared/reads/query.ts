@@ -1,9 +1,8 @@
 import type { z } from "zod";
-import type { Database } from "../datastore/database.ts";
+import { withOrWithoutIn } from "../datastore/any-of.ts";
 import { KEY_PROPERTY } from "../datastore/names.ts";
 import { entityBytes } from "../datastore/size.ts";
 import type { Entity } from "../datastore/wire.ts";
-import { hasStatus } from "../runtime/status.ts";
 import { Selector } from "../selection/selector.ts";
 import { Cursors } from "./cursor.ts";
 import { merged } from "./merged.ts";
@@ -15,21 +14,6 @@ import type { queryViewSchema } from "./view-schema.ts";
 
 /** A read that has found too little by then answers with what it has, and its cursor goes on. */
 export const MAX_READ_MS = 25_000;
-
-/** Tries with IN, and again without if the server has none. */
-export async function withOrWithoutIn<T>(
-  db: Database,
-  act: (offersIn: boolean) => Promise<T>,
-): Promise<T> {
-  try {
-    return await act(db.offers.in);
-  } catch (error) {
-    if (!db.offers.in || !hasStatus(error, "INVALID_ARGUMENT", "UNIMPLEMENTED")) throw error;
-    const result = await act(false);
-    db.offers.in = false;
-    return result;
-  }
-}
 
 export async function query(
   services: Services,

@@ -1,11 +1,13 @@
 import type { Clock } from "./clock.ts";
-import { isOverGroupLimit } from "./retry.ts";
+import { isRefusal } from "./errors.ts";
 import { StatusError } from "./status.ts";
 
 /** A caller is waiting, so a Datastore that hangs counts as one that is down. */
 const DEADLINE_MS = 10_000;
-/** Each is a write. Datastore's legacy concurrency mode takes 25 entity groups in a commit. */
-const MAX_TICKETS = { usual: 250, legacy: 24 };
+/** Each is a write. */
+const MAX_TICKETS = 250;
+/** After a refusal, batches grow again once this has passed. */
+const REFUSAL_KEPT_MS = 10 * 60_000;
 
 /** Gives each request's answer or its refusal, in order. It gives up at `untilMs`. */
 export type Serve<Request, Answer> = (
@@ -28,7 +30,8 @@ export class Lines<Request extends { id: string; ticket?: object }, Answer> {
   readonly #serve: Serve<Request, Answer>;
   readonly #lines = new Map<string, Waiter<Request, Answer>[]>();
 
-  #maxTickets = MAX_TICKETS.usual;
+  /** How many tickets a batch may have, since Datastore refused one with more. */
+  #refused = { maxTickets: MAX_TICKETS, atMs: -Infinity };
 
   constructor(clock: Clock, serve: Serve<Request, Answer>) {
     this.#clock = clock;
@@ -58,14 +61,16 @@ export class Lines<Request extends { id: string; ticket?: object }, Answer> {
         line.shift()?.settle(tooLate());
         continue;
       }
-      const overflow = line.filter(({ request }) => request.ticket)[this.#maxTickets];
+      const isRecent = this.#clock.now() - this.#refused.atMs < REFUSAL_KEPT_MS;
+      const overflow = ticketed(line)[isRecent ? this.#refused.maxTickets : MAX_TICKETS];
       const batch = line.splice(0, overflow ? line.indexOf(overflow) : line.length);
       const outcomes = await this.#serve(
         batch.map(({ request }) => request),
         first.untilMs,
       ).catch((error: Error) => batch.map(() => error));
-      if (this.#maxTickets > MAX_TICKETS.legacy && outcomes.some(isOverGroupLimit)) {
-        this.#maxTickets = MAX_TICKETS.legacy;
+      const tickets = ticketed(batch).length;
+      if (tickets > 1 && outcomes.every(isRefusal)) {
+        this.#refused = { maxTickets: Math.ceil(tickets / 2), atMs: this.#clock.now() };
         line.unshift(...batch);
         continue;
       }
@@ -73,6 +78,10 @@ export class Lines<Request extends { id: string; ticket?: object }, Answer> {
     }
     this.#lines.delete(id);
   }
+}
+
+function ticketed<W extends { request: { ticket?: object } }>(waiters: W[]): W[] {
+  return waiters.filter(({ request }) => request.ticket);
 }
 
 function tooLate(): StatusError {

@@ -1,11 +1,12 @@
 /** Two ways to find where to cut a range. The pieces always cover it exactly, wherever the cuts fall. */
+
 import type { Database } from "../datastore/database.ts";
 import { KEYS_ONLY } from "../datastore/filters.ts";
 import { KEY_PROPERTY } from "../datastore/names.ts";
 import { compare, valueOrder } from "../datastore/order.ts";
 import { keyValue } from "../datastore/values.ts";
 import type { Partition, Query, Value } from "../datastore/wire.ts";
-import { hasStatus } from "../runtime/status.ts";
+import { hasClass } from "../runtime/errors.ts";
 import { boundAt, countKeys, partAt, type Range, valueAt } from "./range.ts";
 import { placeOf, readRange } from "./read-range.ts";
 import { rungsAbove } from "./rungs.ts";
@@ -26,9 +27,8 @@ export async function cutBySample(db: Database, range: Range, pieces: number): P
     order: [{ property: { name: "__scatter__" }, direction: "ASCENDING" }],
   };
   const { rows } = await db.queryUpTo(home, query, pieces * SAMPLES_A_PIECE).catch((error) => {
-    // The property is gone from Google's docs, so a refusal is no surprise.
-    if (hasStatus(error, "INVALID_ARGUMENT", "FAILED_PRECONDITION", "UNIMPLEMENTED"))
-      return { rows: [] };
+    // The property is gone from Google's docs, so a refusal is no surprise. Probing serves too.
+    if (hasClass(error, "unsupported", "missing-index", "timeout")) return { rows: [] };
     throw error;
   });
   const samples = inside(

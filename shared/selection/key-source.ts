@@ -16,7 +16,8 @@ export function keySource(listed: Key[]): Source {
     async read(db, [segment, ...later], limit) {
       if (segment?.type !== "listed") throw new Error("a list of keys has only listed segments");
       const asked = keys.slice(segment.from, Math.min(segment.to, segment.from + limit));
-      return keyPage(db, asked, (size) => [...listedAfter(segment, size), ...later]);
+      const page = await keyPage(db, asked, (size) => [...listedAfter(segment, size), ...later]);
+      return { ...page, head: () => ({ ...segment, to: segment.from + 1 }) };
     },
   };
 }

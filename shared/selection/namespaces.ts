@@ -1,10 +1,12 @@
 /** One selection in every namespace. They are listed a few at a time, as there may be millions. */
+
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
 import { filter, KEYS_ONLY } from "../datastore/filters.ts";
 import { isReserved, KEY_PROPERTY, OWN_NAMESPACE } from "../datastore/names.ts";
 import { keyValue } from "../datastore/values.ts";
-import { hasStatus, StatusError } from "../runtime/status.ts";
+import { hasClass } from "../runtime/errors.ts";
+import { StatusError } from "../runtime/status.ts";
 import { storedPathSchema } from "./range.ts";
 import { emptyPage, type Segment, type Source } from "./source.ts";
 
@@ -21,7 +23,10 @@ export function acrossNamespaces(sourceIn: (namespace: string) => Source): Sourc
     async open(db) {
       // Indexes belong to no namespace, so one that is missing shows in any.
       await sourceIn("").open(db);
-      return list(db);
+      return list(db, []).catch((error) => {
+        if (!hasClass(error, "timeout")) throw error;
+        return [{ type: "step", tag: { after: [] } }];
+      });
     },
     estimate: async () => undefined,
     matches: (row) => sourceIn(row.entity.key.partitionId.namespaceId).matches(row),
@@ -37,17 +42,20 @@ export function acrossNamespaces(sourceIn: (namespace: string) => Source): Sourc
   };
 }
 
-async function list(db: Database, after?: z.infer<typeof storedPathSchema>): Promise<Segment[]> {
+async function list(db: Database, after: z.infer<typeof storedPathSchema>): Promise<Segment[]> {
   const partitionId = db.partition("");
   const query = {
     ...KEYS_ONLY,
     kind: [{ name: "__namespace__" }],
-    filter: after && filter(KEY_PROPERTY, "GREATER_THAN", keyValue({ partitionId, path: after })),
+    filter:
+      after.length > 0
+        ? filter(KEY_PROPERTY, "GREATER_THAN", keyValue({ partitionId, path: after }))
+        : undefined,
   };
   const { rows, finished } = await db
     .queryUpTo(partitionId, query, LISTED_AT_ONCE)
     .catch((error) => {
-      if (!hasStatus(error, "INVALID_ARGUMENT", "UNIMPLEMENTED")) throw error;
+      if (!hasClass(error, "unsupported")) throw error;
       throw new StatusError(
         "FAILED_PRECONDITION",
         `allNamespaces: this Datastore cannot list its namespaces: ${error.message}`,

@@ -1,4 +1,5 @@
 /** A stretch of one index. It is plain JSON, so it outlives the cursors of any one query. */
+
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
 import { allOf, filter, KEYS_ONLY } from "../datastore/filters.ts";
@@ -7,7 +8,7 @@ import { partitionOrder } from "../datastore/order.ts";
 import { valueFromJson, valueToJson } from "../datastore/value-json.ts";
 import { keyValue } from "../datastore/values.ts";
 import type { Partition, Query, Value } from "../datastore/wire.ts";
-import { hasStatus } from "../runtime/status.ts";
+import { hasClass } from "../runtime/errors.ts";
 
 export const storedPathSchema = z.array(
   z.object({ kind: z.string(), id: z.string().optional(), name: z.string().optional() }),
@@ -104,8 +105,7 @@ export async function countRange(
   try {
     return await db.count(home, queryOf(range, home), most);
   } catch (error) {
-    if (hasStatus(error, "UNIMPLEMENTED", "INVALID_ARGUMENT", "DEADLINE_EXCEEDED"))
-      return undefined;
+    if (hasClass(error, "unsupported", "timeout")) return undefined;
     throw error;
   }
 }

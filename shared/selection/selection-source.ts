@@ -3,8 +3,9 @@ import { explainMissingIndex } from "../datastore/missing-index.ts";
 import { keyOrder } from "../datastore/order.ts";
 import { entityBytes } from "../datastore/size.ts";
 import type { Entity, EntityResult } from "../datastore/wire.ts";
+import { hasClass } from "../runtime/errors.ts";
 import { countKeys, countRange, queryOf, type Range } from "./range.ts";
-import { type RangeRead, readRange } from "./read-range.ts";
+import { type RangeRead, rangeOfOne, readRange } from "./read-range.ts";
 import type { Selector } from "./selector.ts";
 import { MAX_PAGE_BYTES, type Page, type Segment, type Source, type Taken } from "./source.ts";
 
@@ -20,7 +21,11 @@ export function selectionSource(selector: Selector, reading: Omit<Reading, "coun
     async open(db) {
       const ranges = selector.ranges();
       const [first] = ranges;
-      if (first) await countKeys(db, first, 1).catch((error) => explain(error, db, first));
+      // This only finds a missing index early. A time-out shows that there is one to scan.
+      if (first)
+        await countKeys(db, first, 1).catch(
+          (error) => hasClass(error, "timeout") || explain(error, db, first),
+        );
       return ranges;
     },
 
@@ -96,7 +101,11 @@ export async function readRanges(
       rest: [...rest, ...segments.slice(reads.length)],
     };
   };
-  return { size, take };
+  const head = (): Range | undefined => {
+    const read = reads.find(({ rows }) => rows.length > 0);
+    return read?.rows[0] && rangeOfOne(read.rows[0].entity, read.range);
+  };
+  return { size, take, head };
 }
 
 function explain(error: unknown, db: Database, range: Range): never {

@@ -31,6 +31,17 @@ export interface Taken {
 export interface Page {
   size: number;
   take(size: number): Taken;
+  /** The segment that holds only the first row, if the source can name it and the order of rows is free. */
+  head?(): Segment | undefined;
+}
+
+/** The same page, with other segments kept before and after what it leaves. */
+export function amid<P extends Page>(before: Segment[], page: P, after: Segment[]): P {
+  const take = (size: number): Taken => {
+    const taken = page.take(size);
+    return { ...taken, rest: [...before, ...taken.rest, ...after] };
+  };
+  return { ...page, take };
 }
 
 /** Where a job's entities come from. */

@@ -1,4 +1,5 @@
 import type { Database } from "../datastore/database.ts";
+import { MAX_GROUPS } from "../datastore/entity-groups.ts";
 import { cutByProbing, cutBySample } from "./cut.ts";
 import { countKeys, countRange } from "./range.ts";
 import type { Segment } from "./source.ts";
@@ -63,9 +64,11 @@ async function weigh(db: Database, segment: Segment, least: number): Promise<Par
   if (segment.type === "step") return { segment, weight: least / 4, uncuttable: true };
   const count = await countRange(db, segment, MAX_WEIGHT);
   const rows = count ?? (await countKeys(db, segment, 2 * least));
+  // A row that stands for many stands for a page, which entity-group mode makes small.
+  const each = Math.min(segment.each ?? 1, db.limitsGroups ? MAX_GROUPS : Infinity);
   return {
     segment,
-    weight: rows * (segment.each ?? 1),
+    weight: rows * each,
     uncounted: rows === (count === undefined ? 2 * least : MAX_WEIGHT),
   };
 }

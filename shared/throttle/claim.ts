@@ -18,9 +18,12 @@ export function isHolding(ledger: Ledger, name: string, nowMs: number): boolean 
   return (holderOf(ledger, name)?.untilMs ?? 0) > nowMs;
 }
 
-/** Claims are renewed at half of this, so renewals stay under four a second in any fleet. */
-export function termMs({ holders }: Ledger): number {
-  return Math.max(10_000, 500 * holders.length);
+/**
+ * Claims are renewed at half of this, so renewals stay under four a second in any fleet. Where the
+ * ledger takes only one write a second, they take half of those.
+ */
+export function termMs({ holders }: Ledger, limitsGroups: boolean): number {
+  return Math.max(10_000, (limitsGroups ? 4000 : 500) * holders.length);
 }
 
 /** Whether all could have what they want, with some to spare. */
@@ -86,12 +89,12 @@ function hasRoom(after: Ledger, claim: Claim, writesPerSecond: number): boolean 
 function isDue(
   before: Ledger,
   after: Ledger,
-  { name }: Claim,
+  { name, untilMs }: Claim,
   writesPerSecond: number,
   nowMs: number,
 ): boolean {
   const holder = holderOf(before, name);
-  if (!holder || holder.untilMs - nowMs < termMs(before) / 2) return true;
+  if (!holder || holder.untilMs - nowMs < (untilMs - nowMs) / 2) return true;
   const change = goalOf(holderOf(after, name)) - goalOf(holder);
   // While there is plenty for all, only a want that has outgrown its headroom is urgent.
   return isAmple(before, writesPerSecond)

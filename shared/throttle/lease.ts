@@ -1,6 +1,6 @@
 import type { Billed } from "../datastore/billed.ts";
 import type { Database } from "../datastore/database.ts";
-import { isOverload } from "../runtime/retry.ts";
+import { isOverload } from "../runtime/errors.ts";
 import { Allowance, PARTING } from "./allowance.ts";
 import { Appetite } from "./appetite.ts";
 import type { Budget } from "./budget.ts";
@@ -27,6 +27,8 @@ const MAX_WAIT_MS = 86_400_000;
 const PAUSED_RECHECK_MS = 15 * 60_000;
 /** About what one worker can use in a second. */
 export const ONE_WORKER: Rates = { writes: 2000, bytes: 4e6, requests: 25 };
+/** The writes a second that leave room for a commit of 25, which is all that one worker can use in entity-group mode. */
+export const PACED_WORKER = 65;
 /** What callers may want is taken from jobs, so that guess is a small one. */
 const FOREGROUND_GUESS = 0.05;
 const RESOURCES = ["writes", "bytes", "requests"] as const;
@@ -57,6 +59,7 @@ export class Lease {
   #requestsPaid = 0;
   #partingPaid: boolean;
   #expected = 0;
+  #readyAtMs = 0;
 
   /** Every call made through `db` counts as the holder's. */
   constructor(budget: Budget, db: Database, who: Who) {
@@ -123,6 +126,7 @@ export class Lease {
       this.#throttles.setRates({ ...rates, entities: entitiesPerSecond }, nowMs);
       const toNextBlockMs = BLOCK_MS - (nowMs % BLOCK_MS);
       const waitMs = rates.writes > 0 ? this.#throttles.waitMs(nowMs) : toNextBlockMs;
+      this.#readyAtMs = nowMs;
       if (waitMs === 0) return undefined;
       const reason = this.#throttles.waitMs(nowMs, "entities") === waitMs ? "rate" : cause;
       if (this.paidAtMs - nowMs > MAX_SLEEP_MS) return { reason, untilMs: this.paidAtMs };
@@ -132,6 +136,12 @@ export class Lease {
       sleptMs += sleepMs;
       if (reason !== "rate") this.#appetite?.waited(sleepMs);
     }
+  }
+
+  /** For after a read: a slow one outlasts the share, and even the claim, that `ready` found. */
+  async stillReady(): Promise<Wait | undefined> {
+    const isFresh = this.#now() - this.#readyAtMs < BLOCK_MS * FIRM_BLOCKS;
+    return isFresh ? undefined : this.ready(this.#entitiesPerSecond);
   }
 
   /** What rules out work that needs these kinds of operation. Asking writes nothing. */
@@ -186,9 +196,10 @@ export class Lease {
 
   /** Makes a commit, and notes whether it was slow. */
   async watch<T>(cost: Omit<Cost, "entities">, commit: () => Promise<T>): Promise<T> {
-    const startMs = this.#now();
+    const [startMs, pacedMs] = [this.#now(), this.#db.pacedMs];
     const result = await commit();
-    this.#budget.strain.committed(cost, this.#now() - startMs, this.#now());
+    const latencyMs = this.#now() - startMs - (this.#db.pacedMs - pacedMs);
+    this.#budget.strain.committed(cost, latencyMs, this.#now());
     return result;
   }
 
@@ -199,7 +210,12 @@ export class Lease {
 
   /** Notes any call's error, so that the fleet backs off if it is one of many. */
   failed(error: unknown): void {
-    if (isOverload(error)) this.#budget.strain.overloaded(this.#now());
+    if (isOverload(error)) this.overloaded(1);
+  }
+
+  /** Notes that the database refused so many calls for their load. */
+  overloaded(calls: number): void {
+    for (let i = 0; i < calls; i++) this.#budget.strain.overloaded(this.#now());
   }
 
   /**
@@ -223,9 +239,8 @@ export class Lease {
   async #claim(): Promise<boolean> {
     const { fleet } = this;
     const part = Math.max(1 / 64, ...RESOURCES.map((name) => ONE_WORKER[name] / fleet[name]));
-    const guess =
-      this.#tenancy.holder?.want ??
-      Math.ceil(part * fleet.writes * (this.#who.foreground ? FOREGROUND_GUESS : 1));
+    const usual = Math.ceil(part * fleet.writes * (this.#who.foreground ? FOREGROUND_GUESS : 1));
+    const guess = this.#tenancy.holder?.want ?? (this.#db.limitsGroups ? PACED_WORKER : usual);
     this.#appetite ??= new Appetite(guess, this.#now());
     const want = Math.max(this.#expected, this.#appetite.want(this.#rates().writes, this.#now()));
     const { admitted, wrote } = await this.#tenancy.claim(want, this.#appetite.measured);

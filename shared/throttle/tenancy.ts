@@ -58,7 +58,12 @@ export class Tenancy {
     const failing = strain.take(this.#now());
     const edit = (ledger: Ledger, nowMs: number): Ledger => {
       const { drawn } = holderOf(ledger, this.#who.name) ?? {};
-      const claim = { ...this.#who, want, drawn, untilMs: nowMs + termMs(ledger) };
+      const claim = {
+        ...this.#who,
+        want,
+        drawn,
+        untilMs: nowMs + termMs(ledger, this.#db.limitsGroups),
+      };
       return withClaim(
         settings,
         withStrain(settings, ledger, failing, nowMs),

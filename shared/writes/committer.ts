@@ -1,23 +1,19 @@
 /** Gets one commit of a request's writes through, whatever conflicts, refusals and lost replies it meets. */
+
 import type { Config } from "../config/schema.ts";
 import { shardsAt, type Widths } from "../counters/width.ts";
 import { billFor } from "../datastore/billed.ts";
 import type { Database } from "../datastore/database.ts";
 import { sameProperties } from "../datastore/entity-json.ts";
 import { OWN_NAMESPACE } from "../datastore/names.ts";
+import { keyOrder } from "../datastore/order.ts";
 import { MAX_REQUEST_BYTES, mutationBytes } from "../datastore/size.ts";
-import type { Mutation } from "../datastore/wire.ts";
+import { type Key, keyOf, type Mutation } from "../datastore/wire.ts";
 import { randomId } from "../runtime/clock.ts";
-import {
-  asAborted,
-  backoffMs,
-  isConflict,
-  isOversized,
-  isRetryable,
-  type Timing,
-  withRetries,
-} from "../runtime/retry.ts";
-import { hasStatus, StatusError } from "../runtime/status.ts";
+import { hasClass, isConflict, isRefusal, isRetryable } from "../runtime/errors.ts";
+import { backoffMs, type Timing, withRetries } from "../runtime/retry.ts";
+import { StatusError } from "../runtime/status.ts";
+import type { Contention, Versions } from "../throttle/contention.ts";
 import type { Gate } from "../throttle/gate.ts";
 import type { Journal } from "./journal.ts";
 import { failed, type Outcome } from "./outcome.ts";
@@ -32,6 +28,7 @@ export interface Committing extends Timing {
   config: Config;
   gate: Gate;
   widths: Widths;
+  contention: Contention;
   journal?: Journal;
   atomic?: boolean;
   keepManaged?: boolean;
@@ -53,7 +50,7 @@ export async function commitSome(
   writes: Write[],
   paid: number,
 ): Promise<Outcome[]> {
-  const { clock, random, gate, journal, atomic } = how;
+  const { clock, random, gate, journal, atomic, contention } = how;
   // Without a journal: the commit whose reply was lost.
   let doubt: Plan | undefined;
   let some = writes;
@@ -68,13 +65,17 @@ export async function commitSome(
       plan = doubt ?? (await planOf(how, some));
       const entries = journal ? [journal.entry(from, plan.outcomes)] : [];
       await commit(how, [...plan.mutations, ...entries], owed);
+      if (contention.isUnexplained)
+        gate.lease.overloaded(contention.passed(versionsOf(from, some, plan)));
       return plan.outcomes;
     } catch (error) {
       if (!(error instanceof StatusError) || error instanceof Unknowable) throw error;
       if (error.retryAfterMs !== undefined) throw doubt ? new Unknowable() : error;
       gate.lease.failed(error);
-      const refused = plan && (hasStatus(error, "INVALID_ARGUMENT") || isOversized(error));
+      const refused = plan && isRefusal(error);
       const lost = plan && isConflict(error);
+      if (plan && hasClass(error, "contention") && !isShared(some, plan))
+        contention.refused(versionsOf(from, some, plan));
       if (refused && doubt) throw new Unknowable();
       if (refused || (lost && ++conflicts > MAX_CONFLICTS)) {
         if (atomic || some.length === 1)
@@ -98,6 +99,26 @@ export async function commitSome(
         );
     }
   }
+}
+
+/** By the writes' places in the request, since a new try may allocate other ids. */
+function versionsOf(from: number, writes: Write[], { mutations }: Plan): Versions {
+  const idOf = (key: Key | undefined): string => (key ? keyOrder(key) : "");
+  const guards = new Map(mutations.map((each) => [idOf(keyOf(each)), each.baseVersion]));
+  return new Map(
+    writes.map((write, i) => [
+      String(from + i),
+      ("key" in write && guards.get(idOf(write.key))) || "",
+    ]),
+  );
+}
+
+/** Whether it writes a counter, a sequence or a claim, which other requests contend for in any database. */
+function isShared(writes: Write[], { mutations }: Plan): boolean {
+  return (
+    writes.some(({ op }) => op === "increment") ||
+    mutations.some(({ update }) => update?.key.partitionId.namespaceId === OWN_NAMESPACE)
+  );
 }
 
 function planOf(
@@ -136,10 +157,7 @@ async function settle(how: Committing, from: number, outcomes: Outcome[]): Promi
   if (!journal) return outcomes;
   return withRetries(how, async () => {
     const earlier = await journal.read(from);
-    if (!earlier)
-      await gate.db
-        .commit([journal.entry(from, outcomes)])
-        .catch((error) => Promise.reject(asAborted(error)));
+    if (!earlier) await gate.db.commit([journal.entry(from, outcomes)]);
     return earlier ?? outcomes;
   });
 }

@@ -1,4 +1,5 @@
 /** Writes that are stored now and applied later, by a job of their own. */
+
 import { chunks } from "../datastore/any-of.ts";
 import { BundleKind } from "../datastore/bundle.ts";
 import type { Database } from "../datastore/database.ts";
@@ -12,6 +13,7 @@ import { hasEnded, JOBS, type Job, jobKey, recordsOf } from "../jobs/records.ts"
 import { planJob, startJob } from "../jobs/start.ts";
 import type { Alongside } from "../jobs/steer.ts";
 import { inspect } from "../jobs/view.ts";
+import { isRefusal } from "../runtime/errors.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
 import { BundleReader } from "../selection/bundle-reader.ts";
@@ -58,20 +60,21 @@ export async function deferWrites(
     PAYLOADS.insert(db, `${plan.job.id}.${String(i).padStart(3, "0")}`, some),
   );
 
+  const start = async (early: Mutation[], along: Mutation[]): Promise<Job> => {
+    for (const { insert } of early)
+      await withRetries(engine, () => db.commit([{ upsert: insert }]));
+    return startJob(engine, plan, async (job) => [...along, ...(await alongside(job))]);
+  };
   // Ten MiB may not fit in the commit that starts the job, so the excess is stored first.
   let bytes = 0;
-  const early = records.filter((record) => {
+  const along = records.filter((record) => {
     bytes += mutationBytes(record);
-    return bytes > BYTES_A_COMMIT;
+    return bytes <= BYTES_A_COMMIT;
   });
-  for (const some of chunks(early, 8))
-    await withRetries(engine, () =>
-      db.commit(some.map(({ insert }): Mutation => ({ upsert: insert }))),
-    );
-  return startJob(engine, plan, async (job) => [
-    ...records.slice(0, records.length - early.length),
-    ...(await alongside(job)),
-  ]);
+  return start(records.slice(along.length), along).catch((error) => {
+    if (!isRefusal(error)) throw error;
+    return start(along, []);
+  });
 }
 
 export async function readDeferred(engine: Engine, id: string): Promise<Deferred> {

@@ -10,6 +10,7 @@ import { type Timing, withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
 import { Turns } from "../runtime/turns.ts";
 import type { Budget } from "../throttle/budget.ts";
+import { Contention } from "../throttle/contention.ts";
 import { Gate, type Load } from "../throttle/gate.ts";
 import { sum } from "../throttle/shares.ts";
 import { type Committing, commitSome } from "./committer.ts";
@@ -58,6 +59,7 @@ export class Writer {
       config,
       gate: this.#gate,
       widths: this.#widths,
+      contention: new Contention(),
       journal,
       atomic,
       keepManaged,

@@ -89,9 +89,8 @@ it("keeps what an unexpected error says out of replies and logs, which name the 
     ),
   ];
   expect(replies[0].status).toBe(500);
-  expect(JSON.stringify([replies, upkeep.logs, await upkeep.finish(id)])).not.toMatch(
-    /secret|\.ts/,
-  );
+  expect(JSON.stringify([replies, await upkeep.finish(id)])).not.toMatch(/secret|\.ts/);
+  expect(JSON.stringify(upkeep.logs)).not.toContain("secret");
 
   const write = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   jsonLog("shop")(...upkeep.logs.at(-1));

@@ -20,6 +20,7 @@ const SHARDS_AN_INSTANCE = 4;
 
 export class BigDelete {
   clock = new VirtualClock();
+  intercept = (_method, _request, proceed) => proceed();
   #random = seeded(1);
   #own = new SimulatedStore(this).rpc;
   #engines = [];
@@ -53,13 +54,24 @@ export class BigDelete {
     const call = (method) => async (request) => {
       await this.clock.sleep(10 + 10 * this.#random() + (request.mutations?.length ?? 0));
       try {
-        return await this[method](request);
+        return await this.intercept(method, request, () => this[method](request));
       } finally {
         await this.clock.sleep(15);
       }
     };
-    const methods = ["lookup", "runQuery", "runAggregationQuery", "commit"];
-    const db = new Database(Object.fromEntries(methods.map((name) => [name, call(name)])), TARGET);
+    const methods = [
+      "lookup",
+      "runQuery",
+      "runAggregationQuery",
+      "commit",
+      "beginTransaction",
+      "rollback",
+    ];
+    const db = new Database(
+      Object.fromEntries(methods.map((name) => [name, call(name)])),
+      TARGET,
+      this.clock,
+    );
     const tasks = { enqueue: async (_, name, task, atMs) => void this.#deliver(name, task, atMs) };
     const { clock, config } = this;
     return createEngine({ db, tasks, config, clock, random: this.#random, log() {} });
@@ -74,6 +86,9 @@ export class BigDelete {
     this.#engines[instance] ??= this.#engine();
     await runTask(this.#engines[instance], task).catch(() => this.#deliver(`${name}+`, task));
   }
+
+  beginTransaction = (request) => this.#own.beginTransaction(request);
+  rollback = (request) => this.#own.rollback(request);
 
   lookup(request) {
     for (const { path } of request.keys) this.#count(`${path[0].kind} reads`);

@@ -1,6 +1,7 @@
 /** Workers that spend the real budget code's leases on a model of Datastore, in virtual time. */
 import { Database } from "../../shared/datastore/database.ts";
-import { backoffMs, isRetryable } from "../../shared/runtime/retry.ts";
+import { isRetryable } from "../../shared/runtime/errors.ts";
+import { backoffMs } from "../../shared/runtime/retry.ts";
 import { StatusError } from "../../shared/runtime/status.ts";
 import { Budget } from "../../shared/throttle/budget.ts";
 import { changeThrottle } from "../../shared/throttle/control.ts";
@@ -106,13 +107,14 @@ export class Fleet {
     const rpc = {
       lookup: call(() => ({ found: this.#ledger ? [this.#ledger] : [], deferred: [] })),
       commit: call(({ mutations: [{ insert, update, baseVersion }] }) => {
-        if (baseVersion !== this.#ledger?.version) throw new StatusError("ABORTED", "conflict");
+        if (baseVersion !== this.#ledger?.version)
+          throw new StatusError("FAILED_PRECONDITION", "conflict");
         const version = String(Number(baseVersion ?? 0) + 1);
         this.#ledger = { entity: insert ?? update, version };
         return { mutationResults: [{ version }] };
       }),
     };
-    const db = new Database(rpc, { projectId: "sim", databaseId: "" });
+    const db = new Database(rpc, { projectId: "sim", databaseId: "" }, clock);
     return { clock, db, budget: new Budget(this.settings, { clock, random: this.random }) };
   }
 

@@ -16,3 +16,8 @@ export function gate() {
   });
   return Object.assign(opened, { open });
 }
+
+/** Production's own words. */
+export const QUOTA =
+  "This database has exceeded their daily quota or the ramp up limit for writes, please retry with exponential backoff.";
+export const CONTENTION = "Too much contention on these datastore entities. Please try again.";

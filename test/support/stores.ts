@@ -12,7 +12,7 @@ export const LEGACY = "datastore emulator";
 export const range = (n, make = (i) => i) => Array.from({ length: n }, (_, i) => make(i));
 
 /** The embedded store, or one of Google's emulators, for the tests of the enclosing suite. */
-export function useStore(name = EMBEDDED) {
+export function useStore(name = EMBEDDED, behaviour = {}) {
   const store = new Store(name);
   let embedded;
   beforeAll(async () => {
@@ -20,6 +20,7 @@ export function useStore(name = EMBEDDED) {
       embedded = await startDatastore({
         port: 0,
         indexes: readIndexFile(join(import.meta.dirname, "index.yaml")),
+        ...behaviour,
       });
     }
     store.host = embedded?.host ?? inject("emulators")[name];

@@ -18,6 +18,12 @@ export class VirtualClock {
       this.#sleepers.splice(later + 1, 0, { atMs, wake });
     });
 
+  /** Moves the time on, with nothing happening meanwhile. */
+  jump(ms) {
+    this.nowMs += ms;
+    for (const sleeper of this.#sleepers) sleeper.atMs += ms;
+  }
+
   /** Lets `ms` pass, or less if `done` comes true. */
   async run(ms, done = () => false) {
     const endMs = this.nowMs + ms;

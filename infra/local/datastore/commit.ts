@@ -1,7 +1,7 @@
 import { pathToJson } from "../../../shared/datastore/key-json.ts";
 import { keyOrder } from "../../../shared/datastore/order.ts";
 import type { CommitRequest } from "../../../shared/datastore/rpc.ts";
-import { mutationBytes } from "../../../shared/datastore/size.ts";
+import { entityBytes, MAX_REQUEST_BYTES, mutationBytes } from "../../../shared/datastore/size.ts";
 import { microsOf, timestampOf } from "../../../shared/datastore/time.ts";
 import type { Key, Mutation, MutationResult } from "../../../shared/datastore/wire.ts";
 import { show } from "../../../shared/input/json.ts";
@@ -10,8 +10,6 @@ import { checkEntity, checkKey, isComplete } from "./limits.ts";
 import { masked } from "./property-paths.ts";
 import type { Table } from "./table.ts";
 import { applyTransforms } from "./transforms.ts";
-
-const MAX_COMMIT_BYTES = 10 * 2 ** 20;
 
 export interface Write {
   key: Key;
@@ -43,7 +41,7 @@ export function checkWrites(request: CommitRequest): Write[] {
     latest.set(keyOrder(key), mutation);
     return { key, mutation };
   });
-  if (request.mutations.reduce((sum, each) => sum + mutationBytes(each), 0) > MAX_COMMIT_BYTES) {
+  if (request.mutations.reduce((sum, each) => sum + mutationBytes(each), 0) > MAX_REQUEST_BYTES) {
     throw invalid("The commit is too big: the limit is 10 MiB.");
   }
   return writes;
@@ -54,13 +52,19 @@ export function applyWrites(
   table: Table,
   writes: Write[],
   nowMs: number,
+  transactional: boolean,
 ): { mutationResults: MutationResult[]; indexUpdates: number; version: number } {
   return table.bytes.atomically(() => {
     const version = table.nextVersion(nowMs);
     let indexUpdates = 0;
+    let bytes = 0;
     const mutationResults = writes.map(({ key: given, mutation }): MutationResult => {
       const key = isComplete(given) ? given : table.allocate(given);
       const old = table.get(key);
+      // A delete weighs what it removes, though the request holds only its key.
+      bytes += mutation.delete && old ? entityBytes(old.entity) : mutationBytes(mutation);
+      if (transactional && bytes > MAX_REQUEST_BYTES)
+        throw invalid("Transaction too big. Decrease transaction size.");
       const fail = (status: StatusError["status"], what: string): Error =>
         new StatusError(status, `The entity ${show(pathToJson(key.path))} ${what}.`);
       if (mutation.insert && old) throw fail("ALREADY_EXISTS", "already exists");

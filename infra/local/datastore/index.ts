@@ -4,11 +4,11 @@ import { protosOf, serveGrpc } from "../grpc-server.ts";
 import type { Listener } from "../loopback.ts";
 import { ByteStore } from "./byte-store.ts";
 import { lockFolder } from "./folder-lock.ts";
-import { datastoreService } from "./service.ts";
+import { type Behaviour, datastoreService } from "./service.ts";
 import { entityCodec, Table } from "./table.ts";
 import { Transactions } from "./transactions.ts";
 
-export interface DatastoreOptions {
+export interface DatastoreOptions extends Behaviour {
   /** 0 picks a free one. */
   port: number;
   /** Without one, the data goes when the store closes. */
@@ -21,6 +21,7 @@ export async function startDatastore({
   port,
   directory,
   indexes = [],
+  ...behaviour
 }: DatastoreOptions): Promise<Listener> {
   const protos = protosOf("@google-cloud/datastore");
   const unlock = directory === undefined ? undefined : await lockFolder(directory);
@@ -28,7 +29,7 @@ export async function startDatastore({
   const transactions = new Transactions(bytes, systemClock);
   try {
     const table = new Table(bytes, entityCodec(protos), indexes);
-    const service = datastoreService(table, transactions, systemClock);
+    const service = datastoreService(table, transactions, systemClock, behaviour);
     const server = await serveGrpc(protos, "google.datastore.v1.Datastore", service, port);
     return {
       host: server.host,

@@ -77,7 +77,7 @@ export class QueryRun {
     );
   }
 
-  batch(): QueryBatch {
+  batch(maxRows = BATCH_ROWS): QueryBatch {
     const { offset = 0, limit, projection, startCursor, endCursor } = this.#query;
     const projecting = this.#shape.projected.length > 0;
     const batch: QueryBatch = {
@@ -96,7 +96,7 @@ export class QueryRun {
       if (!skipping && batch.entityResults.length === limit?.value) {
         return { ...batch, moreResults: "MORE_RESULTS_AFTER_LIMIT" };
       }
-      if (batch.entityResults.length === BATCH_ROWS || bytes >= BATCH_BYTES) {
+      if (batch.entityResults.length === maxRows || bytes >= BATCH_BYTES) {
         return { ...batch, moreResults: "NOT_FINISHED" };
       }
       batch.endCursor = this.#cursor(hit.after);

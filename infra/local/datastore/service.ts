@@ -9,6 +9,7 @@ import { invalid, StatusError } from "../../../shared/runtime/status.ts";
 import { aggregate } from "./aggregation.ts";
 import type { ByteReader } from "./byte-store.ts";
 import { applyWrites, checkWrites } from "./commit.ts";
+import { EntityGroupLimits } from "./entity-groups.ts";
 import { checkKey, checkPartition, isComplete } from "./limits.ts";
 import { masked } from "./property-paths.ts";
 import { BATCH_BYTES, QueryRun } from "./query.ts";
@@ -17,12 +18,23 @@ import { noReadTime, type Transactions } from "./transactions.ts";
 
 const MAX_LOOKUP_KEYS = 1000;
 
+/** The ways in which one production database may be less kind than another. */
+export interface Behaviour {
+  /** The concurrency mode OPTIMISTIC_WITH_ENTITY_GROUPS. */
+  entityGroups?: boolean;
+  /** The most rows that a query answers with at once. */
+  batchRows?: number;
+}
+
 /** Datastore's v1 API over a table. */
 export function datastoreService(
   table: Table,
   transactions: Transactions,
   clock: Clock,
+  { entityGroups, batchRows }: Behaviour = {},
 ): DatastoreRpc {
+  const groupLimits = entityGroups ? new EntityGroupLimits(clock) : undefined;
+
   /** Runs a read, and in a read-write transaction notes it, to be repeated at the commit. */
   function read<T>(
     options: ReadOptions | null | undefined,
@@ -70,7 +82,7 @@ export function datastoreService(
       const partition = checkPartition(request.partitionId, request);
       const { batch, transaction } = read(
         request.readOptions,
-        (reader) => ({ batch: new QueryRun(table, reader, partition, query).batch() }),
+        (reader) => ({ batch: new QueryRun(table, reader, partition, query).batch(batchRows) }),
         ({ batch }) => batch.entityResults.map(({ entity }) => entity.key),
       );
       return {
@@ -110,10 +122,13 @@ export function datastoreService(
       if (writes.length > 0 && (writer?.snapshot ?? request.singleUseTransaction?.readOnly)) {
         throw invalid("A read-only transaction cannot write.");
       }
+      const keys = writes.map(({ key }) => key);
+      const apply = (): ReturnType<typeof applyWrites> =>
+        applyWrites(table, writes, clock.now(), transactional);
       const { version, ...reply } = await transactions.commit(
         writer,
-        () => writes.map(({ key }) => keyOrder(key)),
-        () => applyWrites(table, writes, clock.now()),
+        () => keys.map(keyOrder),
+        groupLimits && transactional ? () => groupLimits.admit(keys, apply) : apply,
       );
       return { ...reply, commitTime: transactional ? timestampOf(BigInt(version)) : undefined };
     },

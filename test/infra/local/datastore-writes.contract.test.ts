@@ -13,6 +13,13 @@ onEveryStore("writes", (store) => {
   const upsert = (path, properties) => ({ upsert: store.entity(path, properties) });
   const loose = (mutations) =>
     store.rpc.commit({ ...store.target, mode: "NON_TRANSACTIONAL", mutations });
+  const atomic = (mutations) =>
+    store.rpc.commit({
+      ...store.target,
+      mode: "TRANSACTIONAL",
+      singleUseTransaction: { readWrite: {} },
+      mutations,
+    });
   const fails = (promise, status) => expect(promise).rejects.toMatchObject({ status });
   const begin = async (transactionOptions) =>
     (await store.rpc.beginTransaction({ ...store.target, transactionOptions })).transaction;
@@ -37,11 +44,8 @@ onEveryStore("writes", (store) => {
 
   it("refuses to insert what exists or update what does not, and applies nothing", async () => {
     await store.put([[A, { n: 1 }]]);
-    await fails(
-      store.db.commit([upsert(["Item", "c"]), { insert: store.entity(A) }]),
-      "ALREADY_EXISTS",
-    );
-    await fails(store.db.commit([upsert(["Item", "c"]), { update: store.entity(B) }]), "NOT_FOUND");
+    await fails(atomic([upsert(["Item", "c"]), { insert: store.entity(A) }]), "ALREADY_EXISTS");
+    await fails(atomic([upsert(["Item", "c"]), { update: store.entity(B) }]), "NOT_FOUND");
     expect(await store.ids("Item")).toEqual(["a"]);
   });
 
@@ -58,10 +62,7 @@ onEveryStore("writes", (store) => {
     const [stale] = await store.db.commit([upsert(A, { n: 1 })]);
     const [fresh] = await store.db.commit([upsert(A, { n: 2 })]);
     for (const mutation of [{ update: store.entity(A, { n: 3 }) }, { delete: store.key(A) }]) {
-      await fails(
-        store.db.commit([upsert(B), { ...mutation, ...guard(stale) }]),
-        "FAILED_PRECONDITION",
-      );
+      await fails(atomic([upsert(B), { ...mutation, ...guard(stale) }]), "FAILED_PRECONDITION");
     }
     expect([await store.get(A), await store.get(B)]).toEqual([{ n: 2 }, undefined]);
     await store.db.commit([{ delete: store.key(A), ...guard(fresh) }]);
@@ -72,10 +73,10 @@ onEveryStore("writes", (store) => {
     const [version] = await store.db.commit([upsert(A, { n: 1 })]);
     await store.remove(A);
     const status = expect.stringMatching(/FAILED_PRECONDITION|NOT_FOUND/);
-    await fails(store.db.commit([{ update: store.entity(A), ...guard(version) }]), status);
-    await fails(store.db.commit([{ delete: store.key(A), ...guard(version) }]), status);
+    await fails(atomic([{ update: store.entity(A), ...guard(version) }]), status);
+    await fails(atomic([{ delete: store.key(A), ...guard(version) }]), status);
     await store.put([[A, { n: 1 }]]);
-    await fails(store.db.commit([{ delete: store.key(A), ...guard(version) }]), status);
+    await fails(atomic([{ delete: store.key(A), ...guard(version) }]), status);
   });
 
   except(FIRESTORE)("skips and reports a stale mutation under the default strategy", async () => {
@@ -128,11 +129,11 @@ onEveryStore("writes", (store) => {
       () => ({ upsert: { key: store.key(A), properties: { __x__: store.value(1) } } }),
     ],
     ["an incomplete key in a delete", () => ({ delete: store.key(["Item"]) })],
-  ])("refuses %s", (_, mutation) => fails(store.db.commit([mutation()]), "INVALID_ARGUMENT"));
+  ])("refuses %s", (_, mutation) => fails(atomic([mutation()]), "INVALID_ARGUMENT"));
 
   except(LEGACY)("refuses an entity over 1 MiB", () => {
     const half = unindexed("x".repeat(600_000));
-    return fails(store.db.commit([upsert(A, { a: half, b: half })]), "INVALID_ARGUMENT");
+    return fails(atomic([upsert(A, { a: half, b: half })]), "INVALID_ARGUMENT");
   });
 
   it("takes 1,500 indexed bytes, and more when excluded", async () => {
@@ -146,14 +147,11 @@ onEveryStore("writes", (store) => {
     async () => {
       const nested = (depth) => (depth ? { e: nested(depth - 1) } : { n: 1 });
       await store.db.commit([upsert(A, nested(20)), upsert(["List", 1], { list: range(19_990) })]);
-      await fails(store.db.commit([upsert(A, nested(21))]), "INVALID_ARGUMENT");
-      await fails(store.db.commit([upsert(A, { list: range(20_001) })]), "INVALID_ARGUMENT");
-      await fails(
-        store.db.commit([upsert(A, { group: range(150), n: range(150) })]),
-        "INVALID_ARGUMENT",
-      );
+      await fails(atomic([upsert(A, nested(21))]), "INVALID_ARGUMENT");
+      await fails(atomic([upsert(A, { list: range(20_001) })]), "INVALID_ARGUMENT");
+      await fails(atomic([upsert(A, { group: range(150), n: range(150) })]), "INVALID_ARGUMENT");
       const big = range(11, (i) => upsert(["Item", i + 1], { s: unindexed("x".repeat(1e6)) }));
-      await fails(store.db.commit(big), "INVALID_ARGUMENT");
+      await fails(atomic(big), "INVALID_ARGUMENT");
       const keys = range(1001, (i) => store.key(["Item", i + 1]));
       await fails(store.rpc.lookup({ ...store.target, keys }), "INVALID_ARGUMENT");
     },

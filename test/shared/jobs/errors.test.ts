@@ -133,7 +133,6 @@ describe("a job that cannot work", () => {
   it.each([
     fault("PERMISSION_DENIED", "Missing or insufficient permissions."),
     fault("UNAUTHENTICATED", "The token has expired."),
-    fault("RESOURCE_EXHAUSTED", "Quota exceeded."),
   ])("fails at once on $status", async (error) => {
     const upkeep = await prepared(10);
     let tries = 0;

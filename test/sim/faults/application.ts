@@ -1,5 +1,6 @@
 import { guard } from "../../../shared/datastore/database.ts";
 import { pathToJson } from "../../../shared/datastore/key-json.ts";
+import { isConflict } from "../../../shared/runtime/errors.ts";
 import { DELETE, idOf } from "./model.ts";
 
 const MAX_WRITES = 60;
@@ -66,7 +67,7 @@ export class Application {
     try {
       await store.db.commit([{ ...mutation, ...(row && guard(row.version)) }]);
     } catch (error) {
-      if (["FAILED_PRECONDITION", "NOT_FOUND", "ALREADY_EXISTS"].includes(error.status)) return;
+      if (isConflict(error)) return;
       throw error;
     }
     const { replaced } = this.model;

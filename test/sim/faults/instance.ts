@@ -4,7 +4,7 @@ import { Database } from "../../../shared/datastore/database.ts";
 import { gate } from "../../support/calls.ts";
 
 export const TARGET = { projectId: "sim", databaseId: "" };
-const MODULES = new Map();
+export const MODULES = new Map();
 for (const [name, load] of Object.entries(FUNCTIONS)) MODULES.set(name, await load());
 
 /**
@@ -36,14 +36,15 @@ export class Instance {
     const rpc = Object.fromEntries(
       Object.keys(store.rpc).map((method) => [
         method,
-        remote((request) => store.answer(method, request), method),
+        remote((...request) => store.answer(method, ...request), method),
       ]),
     );
+    const own = { now: () => Math.round(clock.now() + skewMs), sleep: (ms) => this.#wait(ms) };
     const engine = createEngine({
       ...settings,
-      db: new Database({ ...rpc, ...sabotage.rpc?.(rpc) }, TARGET),
+      db: new Database({ ...rpc, ...sabotage.rpc?.(rpc) }, TARGET, own),
       tasks: { enqueue: remote((...task) => queue.enqueue(...task)) },
-      clock: { now: () => Math.round(clock.now() + skewMs), sleep: (ms) => this.#wait(ms) },
+      clock: own,
       random: dice.random,
       log: (severity, message) => world.log(`${name}: ${severity} ${message}`),
     });

@@ -1,53 +1,66 @@
-import { ByteStore } from "../../../infra/local/datastore/byte-store.ts";
+import { EntityGroupLimits } from "../../../infra/local/datastore/entity-groups.ts";
 import { datastoreService } from "../../../infra/local/datastore/service.ts";
 import { entityCodec, Table } from "../../../infra/local/datastore/table.ts";
 import { Transactions } from "../../../infra/local/datastore/transactions.ts";
 import { protosOf } from "../../../infra/local/grpc-server.ts";
-import { fault, keyOf } from "../../support/calls.ts";
+import { CONTENTION, fault, keyOf, QUOTA, theirs } from "../../support/calls.ts";
+import { TombstoneStore } from "../tombstones.ts";
 
 const CODEC = entityCodec(protosOf("@google-cloud/datastore"));
 const REFUSALS = ["UNAVAILABLE", "DEADLINE_EXCEEDED", "RESOURCE_EXHAUSTED", "CANCELLED"];
 export const INTERNAL_FAULT = "an injected internal error";
-const MAX_GROUPS = 25;
+const READ_TIMEOUT_MS = 60_000;
+
+/** The embedded Datastore without its server, on any clock. */
+export function virtualDatastore(clock, { indexes = [], ...behaviour } = {}) {
+  const bytes = new TombstoneStore();
+  const transactions = new Transactions(bytes, clock);
+  const rpc = datastoreService(new Table(bytes, CODEC, indexes), transactions, clock, behaviour);
+  const close = () => {
+    transactions.endAll();
+    return bytes.close();
+  };
+  return { rpc, bytes, close };
+}
 
 /** The embedded Datastore in virtual time. `rpc` is sound; `answer` is what the functions get. */
 export class SimulatedStore {
-  #bytes = new ByteStore();
-  #transactions;
-  #overloadedUntilMs = 0;
+  #overload = { untilMs: 0 };
+  #hotUntilMs = 0;
+  #groups;
+  /** The most mutations in a commit, where the service calls more too big. */
+  #most;
 
   /** `watcher` is told of each read and each commit of the functions, at the instant that it applies. */
   constructor({ clock, dice, weather }, watcher) {
     Object.assign(this, { clock, dice, weather, watcher });
-    this.#transactions = new Transactions(this.#bytes, clock);
-    this.rpc = datastoreService(new Table(this.#bytes, CODEC, []), this.#transactions, clock);
+    Object.assign(this, virtualDatastore(clock));
+    this.#groups = weather?.has("group limit") && new EntityGroupLimits(clock);
+    this.#most = weather?.has("commit too big") ? dice.between(12, 30) : Infinity;
   }
 
-  async answer(method, request) {
+  async answer(method, request, options) {
     const { clock, dice, weather } = this;
-    if (weather.strikes("overload"))
-      this.#overloadedUntilMs = clock.now() + dice.spread(1000, 90_000);
-    if (clock.now() < this.#overloadedUntilMs) throw fault("RESOURCE_EXHAUSTED");
+    for (const [name, message] of [["overload"], ["quota refusal", QUOTA]])
+      if (weather.strikes(name))
+        this.#overload = { untilMs: clock.now() + dice.spread(1000, 90_000), message };
+    if (clock.now() < this.#overload.untilMs)
+      throw fault("RESOURCE_EXHAUSTED", this.#overload.message);
     if (weather.strikes("call refused")) throw fault(dice.pick(REFUSALS));
     if (weather.strikes("internal error")) throw fault("INTERNAL", INTERNAL_FAULT);
     if (method === "commit") return this.#faultyCommit(request);
-    if (method === "runQuery") return this.#query(request);
+    if (method === "runQuery") return this.#query(request, options);
     return method === "lookup" ? this.#lookup(request) : this.rpc[method](request);
-  }
-
-  close() {
-    this.#transactions.endAll();
-    return this.#bytes.close();
   }
 
   async #faultyCommit(request) {
     const { clock, dice, weather } = this;
-    const groups = new Set(request.mutations.map((each) => groupOf(keyOf(each))));
-    if (weather.has("group limit") && groups.size > MAX_GROUPS && weather.note("group limit"))
-      throw fault(
-        "INVALID_ARGUMENT",
-        "operating on too many entity groups in a single transaction",
-      );
+    if (request.mutations.length > this.#most && weather.note("commit too big"))
+      throw fault("INVALID_ARGUMENT", "Transaction too big. Decrease transaction size.");
+    if (theirs(request).length > 0) {
+      if (weather.strikes("range hot")) this.#hotUntilMs = clock.now() + dice.spread(500, 120_000);
+      if (clock.now() < this.#hotUntilMs) throw fault("ABORTED", CONTENTION);
+    }
     if (weather.strikes("commit lands late")) {
       clock
         .sleep(dice.spread(10, 20_000))
@@ -61,12 +74,18 @@ export class SimulatedStore {
   }
 
   async #commit(request) {
+    try {
+      if (this.#groups) this.#groups.admit(request.mutations.map(keyOf), () => {});
+    } catch (error) {
+      this.weather.note("group limit");
+      throw error;
+    }
     const reply = await this.rpc.commit(request);
     this.watcher.committed(request.mutations);
     return reply;
   }
 
-  async #query(request) {
+  async #query(request, { timeoutMs = READ_TIMEOUT_MS } = {}) {
     const { query } = request;
     const wanted = query.limit?.value ?? Infinity;
     const most = this.weather.strikes("page empty")
@@ -75,8 +94,15 @@ export class SimulatedStore {
         ? this.dice.between(1, 5)
         : wanted;
     const limit = most < wanted ? { value: most } : query.limit;
+    const { crossed } = this.bytes;
     const { batch } = await this.rpc.runQuery({ ...request, query: { ...query, limit } });
+    const isSlow = this.bytes.crossed > crossed && this.weather.strikes("scan slow");
     this.watcher.read(batch.entityResults);
+    if (isSlow) {
+      const ms = this.dice.spread(1000, 100_000);
+      await this.clock.sleep(Math.min(ms, timeoutMs));
+      if (ms > timeoutMs) throw fault("DEADLINE_EXCEEDED");
+    }
     const cutShort = most < wanted && batch.moreResults === "MORE_RESULTS_AFTER_LIMIT";
     return { batch: cutShort ? { ...batch, moreResults: "NOT_FINISHED" } : batch };
   }
@@ -88,8 +114,4 @@ export class SimulatedStore {
     this.watcher.read(reply.found);
     return { ...reply, deferred: [...reply.deferred, ...keys.slice(most)] };
   }
-}
-
-function groupOf({ partitionId, path: [{ kind, id, name }] }) {
-  return JSON.stringify([partitionId.namespaceId, kind, id, name]);
 }

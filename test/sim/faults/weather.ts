@@ -15,6 +15,10 @@ const FAULTS = {
   "page short": 0.5,
   "page empty": 0.3,
   overload: 0.005,
+  "quota refusal": 0.005,
+  "range hot": 0.05,
+  "scan slow": 0.2,
+  "commit too big": 1,
   "clock skewed": 0.7,
   "group limit": 1,
   "application writes": 0.8,
@@ -23,7 +27,7 @@ const FAULTS = {
 };
 
 /** The budget needs clocks that agree, and cannot answer for a write that was held up on its way. */
-const UNTIMELY = ["clock skewed", "instance frozen", "commit lands late"];
+const UNTIMELY = ["clock skewed", "instance frozen", "commit lands late", "scan slow"];
 
 export const FAULT_NAMES = Object.keys(FAULTS);
 
