@@ -1,4 +1,5 @@
 /** A schedule's ticks. Each is recorded in the commit that starts its job, so it starts at most one. */
+
 import { z } from "zod";
 import { nextRun } from "../config/schedules.ts";
 import { RecordKind, type Stored } from "../datastore/record.ts";
@@ -6,11 +7,14 @@ import type { Key, Mutation } from "../datastore/wire.ts";
 import type { Recorder } from "../http/idempotency.ts";
 import { named } from "../input/validate.ts";
 import type { Engine } from "../jobs/engine.ts";
+import { JOB_FAILED } from "../jobs/fail.ts";
 import { hasEnded, JOBS, jobKey } from "../jobs/records.ts";
 import { type Plan, planJob, startJob } from "../jobs/start.ts";
 import { digest } from "../runtime/digest.ts";
-import { asAborted, withRetries } from "../runtime/retry.ts";
+import { logError } from "../runtime/log.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { hasStatus, StatusError } from "../runtime/status.ts";
+import { resumeAfter } from "./resume.ts";
 import { type Run, runSchema, type ScheduleView } from "./view-schema.ts";
 
 const RUNS_KEPT = 20;
@@ -45,13 +49,11 @@ export function runSchedule(
       write(key, stored, { job: run.job ?? latest, runs: [run, ...runs].slice(0, RUNS_KEPT) }),
       ...(await record(run)),
     ];
-    const decline = async (run: Run): Promise<Run> => {
-      await db.commit(await noted(run)).catch((error) => Promise.reject(asAborted(error)));
-      log(
-        run.outcome === "failed" ? "ERROR" : "WARNING",
-        `a schedule's tick ${run.outcome === "failed" ? "failed" : "was skipped"}`,
-        { schedule: name },
-      );
+    const decline = async (run: Run, cause?: unknown): Promise<Run> => {
+      await db.commit(await noted(run));
+      if (cause)
+        logError(log, "a schedule's tick failed", cause, { schedule: name, ...JOB_FAILED });
+      else log("WARNING", "a schedule's tick was skipped", { schedule: name });
       return run;
     };
     const previous = latest === undefined ? undefined : await JOBS.get(db, jobKey(db, latest));
@@ -60,10 +62,12 @@ export function runSchedule(
 
     let plan: Plan;
     try {
-      plan = await planJob(engine, spec, { asOfMs: Math.min(tickMs, clock.now()), schedule: name });
+      const asOfMs = Math.min(tickMs, clock.now());
+      const resume = previous && resumeAfter(engine, previous.value, spec, asOfMs);
+      plan = await planJob(engine, spec, { asOfMs, schedule: name, resume });
     } catch (error) {
       if (hasStatus(error, "INVALID_ARGUMENT", "FAILED_PRECONDITION", "NOT_FOUND"))
-        return decline({ tick, outcome: "failed", error: error.message.slice(0, 1000) });
+        return decline({ tick, outcome: "failed", error: error.message.slice(0, 1000) }, error);
       throw error;
     }
     const { id } = await startJob(engine, plan, async (job) => {

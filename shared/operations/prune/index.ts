@@ -10,7 +10,12 @@ import { soleLeaf } from "../../selection/conditions.ts";
 import { propertyOrParentSchema, propertySchema } from "../../selection/schema.ts";
 import { selectionSource } from "../../selection/selection-source.ts";
 import { Selector } from "../../selection/selector.ts";
-import { roughlyBefore, timeFormatSchema, timeIn } from "../../selection/time-format.ts";
+import {
+  roughlyBefore,
+  roughlyFrom,
+  timeFormatSchema,
+  timeIn,
+} from "../../selection/time-format.ts";
 import { withDependants } from "../cascade/index.ts";
 import { checkUnprotected, deleting } from "../deleting.ts";
 import { scopeFields, sourceOf } from "../scope.ts";
@@ -56,6 +61,7 @@ export const prune: Operation = {
     );
     return {
       ...deciding(all, (decide) => aggregated.archiving(decide, spec)),
+      reachedMs: work.reachedMs,
       open: (db) => aggregated.checkConfig(spec).then(() => all.open(db)),
     };
   },
@@ -69,11 +75,24 @@ function byAge(spec: Spec, setting: Setting): Work {
     before === undefined
       ? BigInt(Math.floor(setting.startedAtMs) - durationMs(olderThan)) * 1000n
       : parseTime(before);
+  const { resumeFromMs } = setting;
+  const bounds = [
+    roughlyBefore(format, property, cutoff),
+    ...(resumeFromMs === undefined
+      ? []
+      : [roughlyFrom(format, property, BigInt(resumeFromMs) * 1000n)]),
+  ];
   const source = sourceOf(spec, setting, (home) =>
-    selectionSource(new Selector(spec, home, [roughlyBefore(format, property, cutoff)])),
+    selectionSource(new Selector(spec, home, bounds)),
   );
   const isOld = (row: EntityResult): boolean =>
     source.matches(row) &&
     (timeIn(format, soleLeaf(row.entity, property)?.value) ?? cutoff) < cutoff;
-  return workOn(source, deleting(isOld));
+  // A scan crosses all deleted rows anyway, and a fixed cutoff is scheduled only for late rows.
+  const advances = before === undefined && !spec.scan;
+  return {
+    ...workOn(source, deleting(isOld)),
+    reachedMs: (findings) =>
+      advances && sumAt(findings, "heldBack") === 0 ? Number(cutoff / 1000n) : undefined,
+  };
 }
