@@ -75,7 +75,14 @@ export class Dependants {
     if (first?.type === "range" && targets.length > 0) page = await readRanges(db, segments, limit);
     if (first?.type === "listed" && targets.length > 0) {
       const readsBefore = db.billed.reads;
-      const found = await search(db, targets.slice(first.from, first.to), reference, limit);
+      const adjacent = this.#latest?.items.every((item) => item.adjacent) ?? false;
+      const found = await search(
+        db,
+        targets.slice(first.from, first.to),
+        reference,
+        limit,
+        adjacent,
+      );
       searchReads = db.billed.reads - readsBefore;
       const keys = found.flatMap((each) => each.keys ?? []);
       page = await keyPage(db, keys, (size) => [

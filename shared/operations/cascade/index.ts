@@ -1,7 +1,9 @@
 import { referencesOf } from "../../config/kinds.ts";
+import { KEY_PROPERTY } from "../../datastore/names.ts";
 import { namesAt } from "../../jobs/findings.ts";
 import { type Decide, decided, type Setting, type Work } from "../../jobs/operation.ts";
-import { emptyPage } from "../../selection/source.ts";
+import type { Selection } from "../../selection/schema.ts";
+import { amid, emptyPage } from "../../selection/source.ts";
 import { Dependants } from "./dependants.ts";
 import { type Cascading, settling } from "./settle.ts";
 import { leadSchema, trailTagSchema, wholeTrail } from "./trail.ts";
@@ -12,7 +14,7 @@ const MAX_EMPTY_STEPS = 8;
 /** A job's deletes with what they entail. `restrict` always holds; the rest needs `cascade`. `screen` may spare dependants. */
 export function withDependants(
   roots: Work,
-  spec: Cascading & { kind?: string },
+  spec: Cascading & Partial<Pick<Selection, "kind" | "where">>,
   setting: Setting,
   screen = (decide: Decide): Decide => decide,
 ): Work {
@@ -23,6 +25,25 @@ export function withDependants(
   if (!cascade && references.length === 0) return roots;
   const settled = settling(setting, references, spec);
   const dependants = new Dependants(setting, references, dryRun);
+
+  // Any further equality in a range is one of several values, whose ranges cover the same keys.
+  const equalities =
+    spec.where?.filter((each) => Array.isArray(each) && each[1] === "=").length ?? 0;
+  const readRoots: Work["read"] = async (db, segments, limit) => {
+    const [first, ...later] = segments;
+    const isStretch =
+      cascade &&
+      first?.type === "range" &&
+      first.tag === undefined &&
+      first.property === KEY_PROPERTY &&
+      first.equals.length <= equalities;
+    if (!isStretch) {
+      const page = await roots.read(db, segments, limit);
+      return { ...page, decide: settled(page.decide, "other") };
+    }
+    const page = await roots.read(db, [first], limit);
+    return { ...amid([], page, later), decide: settled(page.decide, "stretch") };
+  };
 
   return {
     // Nothing guards what a dry run counts, so two shards could both count an entity.
@@ -43,16 +64,12 @@ export function withDependants(
           continue;
         }
         const lead = leadSchema.safeParse(segments[0].tag).data;
-        const page = await (lead
-          ? dependants.read(db, segments, lead, limit)
-          : roots.read(db, segments, limit));
-        if (!lead || page.size > 0 || dryRun)
+        if (!lead) return readRoots(db, segments, limit);
+        const page = await dependants.read(db, segments, lead, limit);
+        if (page.size > 0 || dryRun)
           return {
             ...page,
-            decide: settled(
-              lead ? screen(page.decide) : page.decide,
-              lead !== undefined && !lead.reference,
-            ),
+            decide: settled(screen(page.decide), lead.reference ? "other" : "descent"),
           };
         segments = page.take(0).rest;
       }

@@ -13,7 +13,6 @@ import { pointersTo } from "../../selection/references.ts";
 
 /** A target has two spellings. */
 export const TARGETS_A_QUERY = MAX_IN / 2;
-const SWEEP_KEYS = 1000;
 
 /** The dependants of some targets, in key order, or no `keys` if they are more than a page. */
 export interface Found {
@@ -42,15 +41,19 @@ export function rangesOf(targets: Key[], reference: Reference | undefined, after
   });
 }
 
-/** For as many of the first targets, which are in key order, as have up to `limit` dependants. */
+/**
+ * For as many of the first targets, which are in key order, as have up to `limit` dependants.
+ * `adjacent` says that no other page of the job deleted anything between them.
+ */
 export async function search(
   db: Database,
   targets: Key[],
   reference: Reference | undefined,
   limit: number,
+  adjacent: boolean,
 ): Promise<Found[]> {
   const all: Found[] = [];
-  let [done, room, sweeping] = [0, limit, true];
+  let [done, room, sweeping] = [0, limit, adjacent];
   while (done < targets.length) {
     const pending = targets.slice(done);
     let wave: Found[];
@@ -58,8 +61,11 @@ export async function search(
       const groups = chunks(pending, TARGETS_A_QUERY).slice(0, PARALLEL_QUERIES);
       wave = await Promise.all(groups.map((group) => referrers(db, group, reference, limit)));
     } else if (sweeping && pending.length > PARALLEL_QUERIES) {
-      wave = await sweep(db, pending);
+      // What a sweep crosses beyond the page's end is crossed again for the next page.
+      wave = await sweep(db, pending, room + 1);
+      const isFull = wave.reduce((sum, { keys = [] }) => sum + keys.length, 0) > room / 2;
       sweeping = wave.length >= PARALLEL_QUERIES;
+      if (isFull && wave.length < pending.length - 1) return [...all, ...wave];
     } else {
       wave = await Promise.all(
         pending.slice(0, PARALLEL_QUERIES).map((target) => descendants(db, target, limit)),
@@ -116,15 +122,19 @@ async function descendants(db: Database, target: Key, limit: number): Promise<Fo
   return { targets: [target], keys: found?.finished ? found.keys : undefined };
 }
 
-/** Where targets lie close together, one query of all the keys after the first covers many. Keys cost nothing to read. */
-async function sweep(db: Database, targets: Key[]): Promise<Found[]> {
-  const [range] = rangesOf(targets.slice(0, 1), undefined);
-  if (!range) return [];
-  const { keys, finished } = await keysIn(db, { ...range, ancestor: undefined }, SWEEP_KEYS);
+/**
+ * Where targets lie close together, one query of the keys between them covers many, and keys cost
+ * nothing to read. It ends at the last target, which it leaves: beyond may be any number of deleted rows.
+ */
+async function sweep(db: Database, targets: Key[], limit: number): Promise<Found[]> {
+  const [[range], last] = [rangesOf(targets.slice(0, 1), undefined), targets.at(-1)];
+  if (!range || !last) return [];
+  const upper = boundAt(keyValue(last), false, last.partitionId);
+  const { keys, finished } = await keysIn(db, { ...range, ancestor: undefined, upper }, limit);
   const orders = keys.map(keyOrder);
   const covered: Found[] = [];
   let at = 0;
-  for (const target of targets) {
+  for (const target of targets.slice(0, -1)) {
     const prefix = keyOrder(target);
     while ((orders[at] ?? "\xff") <= prefix) at++;
     const first = at;

@@ -17,12 +17,15 @@ export interface Cascading {
   dryRun?: boolean;
 }
 
-/** Gives the wrapper for a page's `decide`. `descendants` says that the page was found by descent. */
+/** How a page was found: by descent, as one stretch of the selection's keys, or otherwise. */
+export type Origin = "descent" | "stretch" | "other";
+
+/** Gives the wrapper for a page's `decide`. */
 export function settling(
   setting: Setting,
   references: Reference[],
   { cascade, dryRun }: Cascading,
-): (decide: Decide, descendants: boolean) => Decide {
+): (decide: Decide, origin: Origin) => Decide {
   const { db, config, job } = setting;
   const restricting = references.filter(({ onDelete }) => onDelete === "restrict");
   const isOneOf =
@@ -63,7 +66,8 @@ export function settling(
     return { allowed: candidates.filter(({ key }) => !failed.has(keyOrder(key))), failures };
   }
 
-  return (decide, descendants) => async (taken, name) => {
+  return (decide, origin) => async (taken, name) => {
+    const [descendants, adjacent] = [origin === "descent", origin === "stretch" || undefined];
     let rehearsalReads = 0;
     const gone: Gone = async (keys) => {
       const before = db.billed.reads;
@@ -116,7 +120,7 @@ export function settling(
         ? TRAIL.insert(
             db,
             name,
-            followed.map(({ key }) => ({ key, covered: descendants })),
+            followed.map(({ key }) => ({ key, covered: descendants, adjacent })),
           )
         : []),
     ];

@@ -14,6 +14,8 @@ export interface Deleted {
   key: Key;
   /** It was found as a descendant, so its own descendants are found with it. */
   covered?: boolean;
+  /** Its page was one stretch of the keys, in which no other page of the selection lies. */
+  adjacent?: boolean;
 }
 
 export const TRAIL = new BundleKind<Deleted>("Trail");
