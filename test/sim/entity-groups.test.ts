@@ -1,0 +1,97 @@
+import { describe, expect, it } from "vitest";
+import { fault, keyOf } from "../support/calls.ts";
+import { range } from "../support/stores.ts";
+import { counts } from "../support/upkeep.ts";
+import { Cloud } from "./cloud.ts";
+
+const FORCE = { type: "backfill", kind: "Item", force: true };
+
+/** `sent` has the times of the commits that were sent to each group, and `aborted` counts the refused. */
+function inGroupMode(config) {
+  const cloud = new Cloud({ datastore: { entityGroups: true }, config });
+  Object.assign(cloud, { sent: new Map(), aborted: 0 });
+  cloud.intercept = (_, request, proceed) => {
+    const groups = (request.mutations ?? []).map((each) => JSON.stringify(keyOf(each).path[0]));
+    for (const group of new Set(groups))
+      cloud.sent.set(group, [...(cloud.sent.get(group) ?? []), cloud.clock.now()]);
+    return proceed().catch((error) => {
+      if (error.status === "ABORTED") cloud.aborted++;
+      throw error;
+    });
+  };
+  return cloud;
+}
+
+/** The most commits a second that any group was sent, over any 20 seconds. */
+function peakRate({ sent }) {
+  const within = (times) =>
+    times.map((from) => times.filter((at) => at >= from && at < from + 20_000));
+  return Math.max(...[...sent.values()].flatMap(within).map(({ length }) => length)) / 20;
+}
+
+const secondsOf = ({ createdAt, endedAt }) => (Date.parse(endedAt) - Date.parse(createdAt)) / 1000;
+
+describe("a database in entity-group mode", () => {
+  it.each([
+    ["a backfill", FORCE],
+    ["a delete with undo data", { type: "delete", kind: "Item", all: true, undoFor: "1d" }],
+    ["a cascade", { type: "delete", kind: "Item", all: true, cascade: true }],
+    ["a job with maxEntities", { ...FORCE, maxEntities: 20_000 }],
+  ])("is sent one write a second for each group by %s, on many shards", async (_, spec) => {
+    const cloud = inGroupMode();
+    await cloud.store.put(range(6000, (i) => [["Item", i + 1]]));
+    const job = await cloud.run(spec);
+    expect(job).toMatchObject({ state: "done", counts: counts(6000) });
+    expect(peakRate(cloud)).toBeLessThan(1.3);
+    expect(cloud.aborted / cloud.commits.length).toBeLessThan(0.05);
+    // One shard would take 250 seconds.
+    expect(secondsOf(job)).toBeLessThan(125);
+    expect((await cloud.call("GET", "/throttle")).body.current.limitedBy).toBeUndefined();
+  });
+
+  it("takes whole pages of one group, and is recognised though no commit has many groups", async () => {
+    const cloud = inGroupMode();
+    await cloud.store.put(range(5000, (i) => [["Shop", 1, "Item", i + 1]]));
+    const job = await cloud.run({ ...FORCE, maxShards: 1 });
+    expect(job).toMatchObject({ state: "done", counts: counts(5000) });
+    expect(cloud.aborted).toBeLessThan(3);
+    expect(secondsOf(job)).toBeLessThan(20);
+  });
+
+  it("counts increments exactly, on more shards of the counter", async () => {
+    const cloud = inGroupMode();
+    const statuses = [];
+    const count = async (caller) => {
+      for (const i of range(25)) {
+        const headers = { "Idempotency-Key": `${caller}-${i}` };
+        statuses.push(
+          (await cloud.request("POST", "/counters/hits:increment", {}, headers)).status,
+        );
+      }
+    };
+    await cloud.until(Promise.all(range(20, count)));
+    expect(new Set(statuses)).toEqual(new Set([200]));
+    expect((await cloud.call("GET", "/counters/hits")).body.value).toBe(500);
+    expect(cloud.aborted / cloud.commits.length).toBeLessThan(0.2);
+  });
+
+  it("gets full pages again once it is moved to another mode", async () => {
+    const cloud = new Cloud();
+    let limited = true;
+    cloud.intercept = (_, { mutations = [] }, proceed) =>
+      limited && mutations.length > 25
+        ? Promise.reject(
+            fault(
+              "INVALID_ARGUMENT",
+              "operating on too many entity groups in a single transaction.",
+            ),
+          )
+        : proceed();
+    await cloud.store.put(range(1500, (i) => [["Item", i + 1]]));
+    const spec = { ...FORCE, maxShards: 1 };
+    expect(secondsOf(await cloud.run(spec))).toBeGreaterThan(60);
+    limited = false;
+    await cloud.pass(900);
+    expect(secondsOf(await cloud.run(spec))).toBeLessThan(5);
+  });
+});
