@@ -31,7 +31,14 @@ export function table(rows: string[][]): string[] {
   );
 }
 
-/** Text as one word of a POSIX shell command. */
+/** Text as one word of a command in this system's shell. */
 export function shellWord(text: string): string {
+  if (process.platform === "win32") return windowsWord(text);
   return /^[\w:.,=/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/** cmd.exe and PowerShell agree on double quotes, except around a few characters. Then the word is PowerShell's. */
+export function windowsWord(text: string): string {
+  if (/^[\w:.=/-]+$/.test(text)) return text;
+  return /["$`%!]|\\$/.test(text) ? `'${text.replaceAll("'", "''")}'` : `"${text}"`;
 }
