@@ -33,4 +33,10 @@ export default defineConfig({
   schedules: {
     // nightly: { cron: "0 3 * * *", job: { type: "prune", kind: "Session", property: "seenAt", olderThan: "30d" } },
   },
+
+  // For `upkeep deploy`: how far each function may scale, and where the queues are if not beside them.
+  deploy: {
+    // maxInstances: { "delete-worker": 10, entities: 5 },
+    // tasksRegion: "europe-west1",
+  },
 });

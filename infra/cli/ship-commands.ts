@@ -2,10 +2,11 @@ import { constants, copyFileSync, existsSync, readdirSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
+import { REGION } from "../../shared/config/deploy.ts";
+import { systemClock } from "../../shared/runtime/clock.ts";
 import { invalid } from "../../shared/runtime/status.ts";
-import type { Change } from "../deploy/site.ts";
 import { single } from "./flags.ts";
-import { note, print, printable } from "./output.ts";
+import { note, print, printable, shellWord } from "./output.ts";
 import { scratchFile } from "./scratch.ts";
 
 const CONFIG = "upkeep.config.ts";
@@ -57,7 +58,7 @@ export function addShipCommands(program: Command): void {
     .requiredOption(
       "--region <region>",
       "where it all runs; choose the database's",
-      shaped(/^[a-z]+-[a-z]+\d+$/, "europe-west1"),
+      shaped(REGION, "europe-west1"),
     )
     .option(
       "--database <id>",
@@ -112,7 +113,8 @@ async function deployCommand(options: DeployOptions): Promise<void> {
     output: await writeOutput(out === undefined ? scratch : resolve(out), file),
     clients: adminClients(projectId, { tasks, scheduler }),
     scratch: dirname(scratch),
-    report: ({ what }: Change) => note(printable(what)),
+    clock: systemClock,
+    report: (line: string) => note(printable(line)),
   };
   await tryOutput(deployment.output, deployment.config, join(deployment.scratch, "trial"));
   const { url, changes, unread } = await (plan ? planDeployment : deploy)(deployment).finally(
@@ -128,7 +130,12 @@ async function deployCommand(options: DeployOptions): Promise<void> {
       changes.length === 0
         ? "Nothing to change."
         : `${changes.length} changes ${plan ? "to make" : "made"}.`,
-      ...(plan ? [] : [`Reach it with: upkeep jobs --url '${url}'`]),
+      ...(plan
+        ? []
+        : [
+            `Reach it with: upkeep jobs --url ${shellWord(url)}`,
+            `Check it with: upkeep doctor --url ${shellWord(url)}`,
+          ]),
     ],
   );
 }

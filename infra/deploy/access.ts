@@ -1,10 +1,11 @@
 /** The deployment's accounts, and what each may do. */
 import pMap from "p-map";
 import { WORKERS } from "../../shared/jobs/tasks.ts";
+import { messageOf } from "../../shared/runtime/status.ts";
 import { commandChange } from "./command-change.ts";
 import { DEPLOYED } from "./functions.ts";
-import { databaseName, type Project } from "./project.ts";
-import { accountOf, type Change, foreign, markOf, type Site } from "./site.ts";
+import { databaseName, type Project, serviceOf } from "./project.ts";
+import { accountOf, type Change, foreign, markOf, type Site, tasksRegionOf } from "./site.ts";
 
 const ACCOUNTS = ["engine", "totals", "tasks", "scheduler", "build"];
 const INVOKER = "roles/run.invoker";
@@ -18,6 +19,11 @@ interface Guarded {
   grants: { account: string; role: string; expression?: string }[];
   /** Who must not have a role on it. */
   bars?(member: string, role: string): boolean;
+}
+
+interface PolicyChanges {
+  grants: Change[];
+  revocations: Change[];
 }
 
 export function accountChanges(site: Site, { accounts }: Project): Change[] {
@@ -38,11 +44,15 @@ export function accountChanges(site: Site, { accounts }: Project): Change[] {
 }
 
 /** What the functions need before they run. `queues` are the names of those that exist. */
-export function roleChanges(site: Site, project: Project, queues: string[]): Promise<Change[]> {
-  const { projectId, region, prefix, databaseId } = site;
+export async function roleChanges(
+  site: Site,
+  project: Project,
+  queues: string[],
+): Promise<Change[]> {
+  const { projectId, prefix, databaseId } = site;
   const expression = `resource.name=="projects/${projectId}/databases/${databaseName(databaseId)}"`;
   const tasks = accountOf(site, "tasks");
-  return grantChanges(site, project, [
+  const { grants } = await policyChanges(site, project, [
     {
       label: "the project",
       group: ["projects"],
@@ -67,21 +77,22 @@ export function roleChanges(site: Site, project: Project, queues: string[]): Pro
     ...WORKERS.map((worker) => `${prefix}-${worker}`).map((queue) => ({
       label: `the queue ${queue}`,
       group: ["tasks", "queues"],
-      resource: [queue, `--location=${region}`],
+      resource: [queue, `--location=${tasksRegionOf(site)}`],
       exists: queues.includes(queue),
       grants: [{ account: "engine", role: "roles/cloudtasks.enqueuer" }],
     })),
   ]);
+  return grants;
 }
 
 /** No function is public, and a worker or `cron` has only its one caller. */
-export function invokerChanges(site: Site, project: Project): Promise<Change[]> {
+export function invokerChanges(site: Site, project: Project): Promise<PolicyChanges> {
   const services = Object.entries(DEPLOYED).map(
     ([name, { caller }]): Guarded => ({
       label: `the function ${site.prefix}-${name}`,
       group: ["run", "services"],
       resource: [`${site.prefix}-${name}`, `--region=${site.region}`],
-      exists: project.services.some(({ metadata }) => metadata.name === `${site.prefix}-${name}`),
+      exists: serviceOf(site, project.services, name) !== undefined,
       grants: caller ? [{ account: caller, role: INVOKER }] : [],
       bars: (member, role) =>
         EVERYONE.includes(member) ||
@@ -90,10 +101,14 @@ export function invokerChanges(site: Site, project: Project): Promise<Change[]> 
           member !== `serviceAccount:${accountOf(site, caller)}`),
     }),
   );
-  return grantChanges(site, project, services);
+  return policyChanges(site, project, services);
 }
 
-async function grantChanges(site: Site, { policyOf }: Project, all: Guarded[]): Promise<Change[]> {
+async function policyChanges(
+  site: Site,
+  { policyOf }: Project,
+  all: Guarded[],
+): Promise<PolicyChanges> {
   const changesOf = async ({
     label,
     group,
@@ -101,7 +116,7 @@ async function grantChanges(site: Site, { policyOf }: Project, all: Guarded[]): 
     exists,
     grants,
     bars,
-  }: Guarded): Promise<Change[]> => {
+  }: Guarded): Promise<PolicyChanges> => {
     const policy = exists && policyOf ? await policyOf(group, resource) : [];
     const added = grants.flatMap(({ account, role, expression }) => {
       const member = `serviceAccount:${accountOf(site, account)}`;
@@ -145,7 +160,20 @@ async function grantChanges(site: Site, { policyOf }: Project, all: Guarded[]): 
           ]),
         ),
     );
-    return [...added, ...removed];
+    return { grants: added, revocations: removed.map(unlessGone) };
   };
-  return (await pMap(all, changesOf, { concurrency: 4 })).flat();
+  const changes = await pMap(all, changesOf, { concurrency: 4 });
+  return {
+    grants: changes.flatMap(({ grants }) => grants),
+    revocations: changes.flatMap(({ revocations }) => revocations),
+  };
+}
+
+/** gcloud fails to remove a binding that has gone since the policy was read. */
+function unlessGone(revocation: Change): Change {
+  const apply = (): Promise<unknown> =>
+    revocation.apply().catch((error) => {
+      if (!/Policy bindings? with the specified .* not found/.test(messageOf(error))) throw error;
+    });
+  return { ...revocation, apply };
 }

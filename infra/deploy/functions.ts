@@ -1,5 +1,8 @@
-/** How each function is deployed. Workers come first, so that none is older than the jobs that it is given. */
-import { WORKERS } from "../../shared/jobs/tasks.ts";
+/**
+ * How each function is deployed. An instance has one vCPU, and a new project's quota is 20 vCPU and
+ * 40 GiB: Cloud Run refuses a service whose instances could together exceed either.
+ */
+import type { DeploySettings, FunctionName } from "../../shared/config/deploy.ts";
 
 export const RUNTIME = "nodejs24";
 
@@ -24,11 +27,14 @@ const WORKER: Sizing = {
   // Left to itself, V8 holds on to twice the memory, and is no faster.
   nodeOptions: "--max-old-space-size=512 --max-semi-space-size=16",
   concurrency: 4,
-  maxInstances: 32,
+  maxInstances: 20,
 };
 
-export const DEPLOYED: Record<string, Sizing> = {
-  ...Object.fromEntries(WORKERS.map((worker) => [worker, WORKER])),
+export const DEPLOYED: Record<FunctionName, Sizing> = {
+  "delete-worker": WORKER,
+  "maintenance-worker": WORKER,
+  "aggregate-worker": WORKER,
+  "write-worker": WORKER,
   cron: {
     account: "engine",
     caller: "scheduler",
@@ -68,3 +74,8 @@ export const DEPLOYED: Record<string, Sizing> = {
     maxInstances: 10,
   },
 };
+
+export function sizingOf(name: FunctionName, { maxInstances }: DeploySettings): Sizing {
+  const chosen = typeof maxInstances === "number" ? maxInstances : maxInstances?.[name];
+  return { ...DEPLOYED[name], maxInstances: chosen ?? DEPLOYED[name].maxInstances };
+}

@@ -1,8 +1,10 @@
 /** Takes a project to what the config describes, changing only what differs. */
 import { join } from "node:path";
 import pMap from "p-map";
+import { FUNCTION_NAMES, type FunctionName } from "../../shared/config/deploy.ts";
 import type { Config } from "../../shared/config/schema.ts";
 import type { Index } from "../../shared/datastore/index-yaml.ts";
+import { WORKERS } from "../../shared/jobs/tasks.ts";
 import { fromGrpc, hasStatus } from "../../shared/runtime/status.ts";
 import { accountChanges, invokerChanges, roleChanges } from "./access.ts";
 import type { Clients } from "./clients.ts";
@@ -10,23 +12,23 @@ import { commandChange } from "./command-change.ts";
 import { databaseChanges } from "./database.ts";
 import { neededIndexes } from "./needed-indexes.ts";
 import type { Output } from "./output.ts";
-import { APIS, EMPTY_PROJECT, type Project, readProject } from "./project.ts";
+import { APIS, EMPTY_PROJECT, type Project, readProject, readServices } from "./project.ts";
 import { existingQueues, queueChanges } from "./queues.ts";
+import { withAdvice } from "./refusals.ts";
+import { type Waiting, withRetries } from "./retry.ts";
 import { existingSchedules, scheduleChanges } from "./schedules.ts";
-import { serviceChanges } from "./services.ts";
-import { accountOf, type Change, foreign, prefixOf, type Site } from "./site.ts";
-import { onceSpread } from "./spread.ts";
+import { formerTasksRegions, serviceChanges } from "./services.ts";
+import { accountOf, type Change, foreign, prefixOf, type Site, tasksRegionOf } from "./site.ts";
+import { checkLatestServes, trafficChanges } from "./traffic.ts";
 
 const BUILDS_AT_ONCE = 4;
 
-export interface Deployment extends Pick<Site, "projectId" | "region" | "databaseId"> {
+export interface Deployment extends Pick<Site, "projectId" | "region" | "databaseId">, Waiting {
   config: Config;
   output: Output;
   clients: Clients;
   /** A folder for what gcloud must read from a file. */
   scratch: string;
-  /** Is told of each change as it starts. */
-  report(change: Change): void;
 }
 
 export interface Outcome {
@@ -36,11 +38,12 @@ export interface Outcome {
   unread?: string;
 }
 
-function siteOf({ projectId, region, databaseId }: Deployment, { number }: Project): Site {
+function siteOf({ projectId, region, databaseId, config }: Deployment, { number }: Project): Site {
   const names = { projectId, prefix: prefixOf(databaseId) };
   const callers = { tasks: accountOf(names, "tasks"), scheduler: accountOf(names, "scheduler") };
   return {
     ...names,
+    ...config.deploy,
     region,
     databaseId,
     url: `https://${names.prefix}-{function}-${number}.${region}.run.app`,
@@ -66,7 +69,11 @@ async function stagesOf(
   const isOn = (api: string): boolean => project.apis.includes(`${api}.googleapis.com`);
   const queues = isOn("cloudtasks") ? await existingQueues(await clients.tasks(), site) : [];
   const schedules = isOn("cloudscheduler")
-    ? await existingSchedules(await clients.scheduler(), site)
+    ? await existingSchedules(
+        await clients.scheduler(),
+        site,
+        formerTasksRegions(site, project.services),
+      )
     : [];
   const names = queues.map(({ name }) => name?.split("/").at(-1) ?? "");
   // A queue has no label. Upkeep's are made after its accounts, so one from before those is not its own.
@@ -78,21 +85,28 @@ async function stagesOf(
     throw foreign(`the queue ${names[0]}`);
 
   const alone = (changes: Change[]): Change[][] => changes.map((change) => [change]);
-  const services = serviceChanges(site, project, output);
-  const [first, ...workers] = services.filter(({ what }) => what.includes("-worker "));
+  const rollout = (functions: readonly FunctionName[]): Change[][] => [
+    functions.flatMap((name) => serviceChanges(site, project.services, name, output)),
+    functions.flatMap((name) => trafficChanges(site, project.services, name)),
+  ];
+  const [firstWorker, ...workers] = WORKERS;
+  const others = FUNCTION_NAMES.filter((name) => !WORKERS.some((worker) => worker === name));
+  const resized = queueChanges(clients.tasks, site, queues);
+  const invokers = await invokerChanges(site, project);
   return [
     ...alone([
       ...accountChanges(site, project),
       ...databaseChanges(site, project, indexes, join(scratch, "index.yaml")),
-      ...queueChanges(clients.tasks, site, queues),
+      ...resized.filter(({ widens }) => !widens),
       ...(await roleChanges(site, project, names)),
+      // Before the builds, which take minutes and may fail.
+      ...invokers.revocations,
     ]),
     // The first build creates the repository that the others use.
-    first ? [first] : [],
-    workers,
-    services.filter((change) => change !== first && !workers.includes(change)),
+    ...[[firstWorker], workers, others].flatMap(rollout),
     ...alone([
-      ...(await invokerChanges(site, project)),
+      ...resized.filter(({ widens }) => widens),
+      ...invokers.grants,
       ...scheduleChanges(clients.scheduler, site, config, schedules),
     ]),
   ];
@@ -108,28 +122,37 @@ export async function planDeployment(deployment: Deployment): Promise<Outcome> {
     return EMPTY_PROJECT;
   });
   const site = siteOf(deployment, project);
+  const stages = await stagesOf(deployment, project, indexes).catch((error) =>
+    Promise.reject(withAdvice(error, tasksRegionOf(site))),
+  );
   return {
     url: site.url,
-    changes: [
-      ...apiChanges(site, project),
-      ...(await stagesOf(deployment, project, indexes)).flat(),
-    ],
+    changes: [...apiChanges(site, project), ...stages.flat()],
     unread,
   };
 }
 
 export async function deploy(deployment: Deployment): Promise<Outcome> {
   const indexes = await neededIndexes(deployment.config);
+  const tasksRegion = tasksRegionOf({ ...deployment, ...deployment.config.deploy });
+  const patiently = <T>(act: () => Promise<T>): Promise<T> =>
+    withRetries(() => act().catch((error) => Promise.reject(fromGrpc(error))), deployment).catch(
+      (error) => Promise.reject(withAdvice(error, tasksRegion)),
+    );
   const apply = async (change: Change): Promise<void> => {
-    deployment.report(change);
-    await onceSpread(change.apply).catch((error) => Promise.reject(fromGrpc(error)));
+    deployment.report(change.what);
+    await patiently(change.apply);
   };
   const before = await readProject(deployment);
   const enabling = apiChanges(siteOf(deployment, before), before);
   for (const change of enabling) await apply(change);
   // Only now can all that the project has be seen.
-  const project = enabling.length > 0 ? await onceSpread(() => readProject(deployment)) : before;
-  const stages = await onceSpread(() => stagesOf(deployment, project, indexes));
+  const project = enabling.length > 0 ? await patiently(() => readProject(deployment)) : before;
+  const site = siteOf(deployment, project);
+  const stages = await patiently(() => stagesOf(deployment, project, indexes));
   for (const stage of stages) await pMap(stage, apply, { concurrency: BUILDS_AT_ONCE });
-  return { url: siteOf(deployment, project).url, changes: [...enabling, ...stages.flat()] };
+  const changes = [...enabling, ...stages.flat()];
+  // gcloud reports success for a revision that gets no traffic.
+  if (changes.length > 0) checkLatestServes(site, await patiently(() => readServices(site)));
+  return { url: site.url, changes };
 }

@@ -1,6 +1,7 @@
 /** What a Google Cloud project has, read through gcloud. */
 import { z } from "zod";
 import { gcloudJson } from "./gcloud.ts";
+import type { Site } from "./site.ts";
 
 export const APIS = [
   "artifactregistry",
@@ -15,10 +16,31 @@ export const APIS = [
 ].map((name) => `${name}.googleapis.com`);
 
 const labels = z.record(z.string(), z.string()).default({});
+const trafficSchema = z
+  .array(
+    z.object({
+      percent: z.number().default(0),
+      latestRevision: z.boolean().default(false),
+      revisionName: z.string().optional(),
+    }),
+  )
+  .default([]);
+const containerSchema = z.object({
+  env: z.array(z.object({ name: z.string(), value: z.string().optional() })).default([]),
+});
 const serviceSchema = z.object({
   metadata: z.object({ name: z.string(), labels, annotations: labels }),
+  spec: z
+    .object({
+      template: z.object({ spec: z.object({ containers: z.array(containerSchema) }) }).optional(),
+      traffic: trafficSchema,
+    })
+    .optional(),
   status: z
-    .object({ conditions: z.array(z.object({ type: z.string(), status: z.string() })).default([]) })
+    .object({
+      conditions: z.array(z.object({ type: z.string(), status: z.string() })).default([]),
+      traffic: trafficSchema,
+    })
     .optional(),
 });
 const indexSchema = z.object({
@@ -38,6 +60,7 @@ const policySchema = z.object({
     .default([]),
 });
 
+export type Service = z.infer<typeof serviceSchema>;
 export type Policy = z.infer<typeof policySchema>["bindings"];
 
 export interface Project {
@@ -47,7 +70,7 @@ export interface Project {
   /** The mode of the deployment's database, if that exists. */
   databaseType?: string;
   indexes: z.infer<typeof indexSchema>[];
-  services: z.infer<typeof serviceSchema>[];
+  services: Service[];
   /** Undefined for a project that could not be read. */
   policyOf?(group: string[], resource: string[]): Promise<Policy>;
 }
@@ -64,16 +87,29 @@ export function databaseName(databaseId: string): string {
   return databaseId || "(default)";
 }
 
+export function readServices({
+  projectId,
+  region,
+}: Pick<Site, "projectId" | "region">): Promise<Service[]> {
+  const command = ["run", "services", "list", `--region=${region}`, `--project=${projectId}`];
+  return gcloudJson(z.array(serviceSchema), command);
+}
+
+/** One of the site's functions, if it has been deployed. */
+export function serviceOf(
+  { prefix }: Site,
+  services: Service[],
+  name: string,
+): Service | undefined {
+  return services.find(({ metadata }) => metadata.name === `${prefix}-${name}`);
+}
+
 /** What lies behind an API that is off reads as absent. */
 export async function readProject({
   projectId,
   region,
   databaseId,
-}: {
-  projectId: string;
-  region: string;
-  databaseId: string;
-}): Promise<Project> {
+}: Pick<Site, "projectId" | "region" | "databaseId">): Promise<Project> {
   const read = <T>(schema: z.ZodType<T>, ...args: string[]): Promise<T> =>
     gcloudJson(schema, [...args, `--project=${projectId}`]);
   const apis = (
@@ -107,7 +143,7 @@ export async function readProject({
       "databases",
       "list",
     ),
-    list("run", serviceSchema, "run", "services", "list", `--region=${region}`),
+    apis.includes("run.googleapis.com") ? readServices({ projectId, region }) : [],
   ]);
   const database = databases.find(({ name }) => name.endsWith(`/${databaseName(databaseId)}`));
   const indexes = database

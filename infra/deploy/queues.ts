@@ -2,11 +2,13 @@ import type { CloudTasksClient, protos } from "@google-cloud/tasks";
 import { queuePath } from "../../shared/jobs/cloud-tasks.ts";
 import { WORKERS } from "../../shared/jobs/tasks.ts";
 import { digest } from "../../shared/runtime/digest.ts";
-import { DEPLOYED } from "./functions.ts";
-import { type Change, locationOf, type Site } from "./site.ts";
+import { sizingOf } from "./functions.ts";
+import { type Change, locationOf, type Site, tasksRegionOf } from "./site.ts";
 
 type Queue = protos.google.cloud.tasks.v2.IQueue;
 
+/** Cloud Tasks allows a queue no more. */
+const MAX_CONCURRENT = 5000;
 const MANAGED = [
   "rate_limits.max_concurrent_dispatches",
   "retry_config.max_attempts",
@@ -16,11 +18,11 @@ const MANAGED = [
 
 function wanted(site: Site): Queue[] {
   return WORKERS.map((worker) => {
-    const { concurrency = 1, maxInstances = 1 } = DEPLOYED[worker] ?? {};
+    const { concurrency, maxInstances } = sizingOf(worker, site);
     return {
-      name: queuePath(site, worker),
+      name: queuePath({ ...site, region: tasksRegionOf(site) }, worker),
       // No more than the worker can take, since its 429s would slow the whole queue.
-      rateLimits: { maxConcurrentDispatches: concurrency * maxInstances },
+      rateLimits: { maxConcurrentDispatches: Math.min(concurrency * maxInstances, MAX_CONCURRENT) },
       // `cron` makes up for a task that is given up on.
       retryConfig: {
         maxAttempts: 20,
@@ -29,6 +31,10 @@ function wanted(site: Site): Queue[] {
       },
     };
   });
+}
+
+function widthOf({ rateLimits }: Queue): number {
+  return rateLimits?.maxConcurrentDispatches || MAX_CONCURRENT;
 }
 
 function essenceOf({ rateLimits, retryConfig }: Queue): string {
@@ -44,12 +50,17 @@ export async function existingQueues(client: CloudTasksClient, site: Site): Prom
   return all.filter(({ name }) => wanted(site).some((queue) => queue.name === name));
 }
 
+export interface QueueChange extends Change {
+  /** True if the queue will send more at once, which must wait until its worker can take that. */
+  widens?: boolean;
+}
+
 export function queueChanges(
   connect: () => Promise<CloudTasksClient>,
   site: Site,
   existing: Queue[],
-): Change[] {
-  return wanted(site).flatMap((queue): Change[] => {
+): QueueChange[] {
+  return wanted(site).flatMap((queue): QueueChange[] => {
     const old = existing.find(({ name }) => name === queue.name);
     const name = queue.name?.split("/").at(-1);
     if (!old)
@@ -63,6 +74,7 @@ export function queueChanges(
     return [
       {
         what: `update the queue ${name}`,
+        widens: widthOf(queue) > widthOf(old),
         apply: async () => (await connect()).updateQueue({ queue, updateMask: { paths: MANAGED } }),
       },
     ];

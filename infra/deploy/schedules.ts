@@ -35,7 +35,7 @@ function wanted(site: Site, { schedules }: Config): Job[] {
       oidcToken: site.callers && { serviceAccountEmail: site.callers.scheduler, audience: uri },
     },
     retryConfig: { retryCount },
-    attemptDeadline: { seconds: DEPLOYED.cron?.timeoutSeconds },
+    attemptDeadline: { seconds: DEPLOYED.cron.timeoutSeconds },
   });
   return [
     // The next minute's is its retry.
@@ -63,8 +63,19 @@ function essenceOf({ schedule, timeZone, httpTarget, retryConfig, attemptDeadlin
   );
 }
 
-export async function existingSchedules(client: CloudSchedulerClient, site: Site): Promise<Job[]> {
-  return (await client.listJobs({ parent: locationOf(site) }))[0];
+/** All in the site's region for schedules, and in those that it had before. */
+export async function existingSchedules(
+  client: CloudSchedulerClient,
+  site: Site,
+  formerRegions: string[],
+): Promise<Job[]> {
+  const parents = [site, ...formerRegions.map((tasksRegion) => ({ ...site, tasksRegion }))].map(
+    locationOf,
+  );
+  const lists = await Promise.all(
+    [...new Set(parents)].map((parent) => client.listJobs({ parent })),
+  );
+  return lists.flatMap(([jobs]) => jobs);
 }
 
 export function scheduleChanges(
@@ -74,18 +85,23 @@ export function scheduleChanges(
   existing: Job[],
 ): Change[] {
   const jobs = wanted(site, config);
-  const label = ({ name }: Job): string => `the scheduler job ${name?.split("/").at(-1)}`;
+  const idOf = ({ name }: Job): string | undefined => name?.split("/").at(-1);
+  const label = (job: Job): string => {
+    const isHere = job.name?.startsWith(`${locationOf(site)}/`);
+    return `the scheduler job ${idOf(job)}${isHere ? "" : ` in ${job.name?.split("/")[3]}`}`;
+  };
   const isOwn = ({ description }: Job): boolean => description === markOf(site);
+  const create = async (job: Job): Promise<void> => {
+    const client = await connect();
+    await client.createJob({ parent: locationOf(site), job });
+    // One that someone paused stays paused when it moves to another region.
+    if (existing.some((old) => isOwn(old) && idOf(old) === idOf(job) && old.state === "PAUSED"))
+      await client.pauseJob({ name: job.name });
+  };
   const kept = jobs.flatMap((job): Change[] => {
     const old = existing.find(({ name }) => name === job.name);
     const when = `(${job.schedule}, ${job.timeZone})`;
-    if (!old)
-      return [
-        {
-          what: `create ${label(job)} ${when}`,
-          apply: async () => (await connect()).createJob({ parent: locationOf(site), job }),
-        },
-      ];
+    if (!old) return [{ what: `create ${label(job)} ${when}`, apply: () => create(job) }];
     if (!isOwn(old)) throw foreign(label(old));
     if (essenceOf(old) === essenceOf(job)) return [];
     return [

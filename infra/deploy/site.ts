@@ -1,9 +1,11 @@
 /** One deployment: where it is, and what its parts are called. */
+import type { DeploySettings } from "../../shared/config/deploy.ts";
 import { digest } from "../../shared/runtime/digest.ts";
 import { StatusError } from "../../shared/runtime/status.ts";
 
-export interface Site {
+export interface Site extends DeploySettings {
   projectId: string;
+  /** Of the functions. */
   region: string;
   /** Empty for the default one. */
   databaseId: string;
@@ -40,8 +42,17 @@ export function accountOf(
   return `${prefix}-${role}@${projectId}.iam.gserviceaccount.com`;
 }
 
-export function locationOf({ projectId, region }: Site): string {
-  return `projects/${projectId}/locations/${region}`;
+/** Where the queues and schedules are. */
+export function tasksRegionOf({
+  region,
+  tasksRegion,
+}: Pick<Site, "region" | "tasksRegion">): string {
+  return tasksRegion ?? region;
+}
+
+/** The parent of the queues and schedules. */
+export function locationOf(site: Site): string {
+  return `projects/${site.projectId}/locations/${tasksRegionOf(site)}`;
 }
 
 export function foreign(what: string): StatusError {

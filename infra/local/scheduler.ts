@@ -6,6 +6,7 @@ import { show } from "../../shared/input/json.ts";
 import { invalid, StatusError } from "../../shared/runtime/status.ts";
 import { protosOf, serveGrpc } from "./grpc-server.ts";
 import { checkLocalUrl, send } from "./http-call.ts";
+import { checkLocation } from "./locations.ts";
 import type { Listener } from "./loopback.ts";
 
 const DEADLINE_MS = 180_000;
@@ -20,7 +21,10 @@ interface JobMessage {
 }
 
 /** One that is not `calling` only keeps its jobs, which may then have any URL. */
-export async function startScheduler(port: number, { calling = true } = {}): Promise<Listener> {
+export async function startScheduler(
+  port: number,
+  { calling = true, regions }: { calling?: boolean; regions?: string[] } = {},
+): Promise<Listener> {
   const jobs = new Map<string, { message: JobMessage; timer: Cron }>();
   const stop = new AbortController();
   if (!calling) stop.abort();
@@ -51,13 +55,14 @@ export async function startScheduler(port: number, { calling = true } = {}): Pro
     const { message, timer } = find(name);
     return {
       ...message,
-      state: "ENABLED",
+      state: timer.isRunning() ? "ENABLED" : "PAUSED",
       scheduleTime: { seconds: Math.floor(Number(timer.nextRun()) / 1000) },
     };
   };
 
   const service = {
     createJob({ parent, job }: { parent: string; job: JobMessage }): object {
+      checkLocation(parent, regions);
       if (!job.name.startsWith(`${parent}/jobs/`) || !/\/jobs\/[\w-]{1,500}$/.test(job.name))
         throw invalid(`${show(job.name)} is not a valid name.`);
       if (jobs.has(job.name)) throw new StatusError("ALREADY_EXISTS", "The job already exists.");
@@ -66,13 +71,20 @@ export async function startScheduler(port: number, { calling = true } = {}): Pro
     updateJob: ({ job }: { job: JobMessage }): object =>
       keep({ ...find(job.name).message, ...job }),
     getJob: ({ name }: { name: string }): object => describe(name),
-    listJobs: ({ parent }: { parent: string }): object => ({
-      jobs: [...jobs.keys()].filter((name) => name.startsWith(`${parent}/`)).map(describe),
-    }),
+    listJobs({ parent }: { parent: string }): object {
+      checkLocation(parent, regions);
+      return {
+        jobs: [...jobs.keys()].filter((name) => name.startsWith(`${parent}/`)).map(describe),
+      };
+    },
     deleteJob({ name }: { name: string }): object {
       find(name).timer.stop();
       jobs.delete(name);
       return {};
+    },
+    pauseJob({ name }: { name: string }): object {
+      find(name).timer.pause();
+      return describe(name);
     },
     runJob({ name }: { name: string }): object {
       void deliver(find(name).message, Date.now(), stop.signal);

@@ -59,6 +59,7 @@ export async function startStack({
 
   const site = {
     ...target,
+    maxInstances: config.deploy.maxInstances,
     region: LOCAL_REGION,
     prefix: prefixOf(target.databaseId),
     url: `${url}/{function}`,

@@ -5,6 +5,7 @@ import { ruleSchema } from "../limits/rules.ts";
 import type { JobSpec } from "../operations/job-spec.ts";
 import { settingsSchema } from "../throttle/settings.ts";
 import { aggregatesSchema } from "./aggregates.ts";
+import { deploySchema } from "./deploy.ts";
 import { kindsSchema } from "./kinds.ts";
 import { schedulesSchema } from "./schedules.ts";
 import { transformSchema } from "./transform.ts";
@@ -35,6 +36,7 @@ export const configSchema = z.strictObject({
     })
     .prefault({}),
   limits: z.record(z.string(), ruleSchema).default({}),
+  deploy: deploySchema.default({}),
 });
 
 /** With its defaults filled in. */

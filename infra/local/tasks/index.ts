@@ -5,10 +5,12 @@ import { show } from "../../../shared/input/json.ts";
 import { invalid, StatusError } from "../../../shared/runtime/status.ts";
 import { protosOf, serveGrpc } from "../grpc-server.ts";
 import { checkLocalUrl, send } from "../http-call.ts";
+import { checkLocation } from "../locations.ts";
 import type { Listener } from "../loopback.ts";
 import { DEFAULT_POLICY, type Entry, Queue, type QueuePolicy } from "./queue.ts";
 
 const MAX_TASK_BYTES = 2 ** 20;
+const MAX_CONCURRENT = 5000;
 const MAX_SCHEDULE_MS = 30 * 86_400_000;
 const DEADLINE_MS = { least: 15_000, usual: 600_000, most: 1_800_000 };
 
@@ -31,7 +33,10 @@ interface TaskMessage {
 
 type HttpTask = TaskMessage & Required<Pick<TaskMessage, "httpRequest">>;
 
-export async function startTasks(port: number): Promise<Listener> {
+export async function startTasks(
+  port: number,
+  { regions }: { regions?: string[] } = {},
+): Promise<Listener> {
   const queues = new Map<string, { message: QueueMessage; queue: Queue<HttpTask> }>();
   const find = (name: string): { message: QueueMessage; queue: Queue<HttpTask> } => {
     const found = queues.get(name);
@@ -41,6 +46,7 @@ export async function startTasks(port: number): Promise<Listener> {
 
   const service = {
     createQueue({ parent, queue: message }: { parent: string; queue: QueueMessage }): QueueMessage {
+      checkLocation(parent, regions);
       checkChild(message.name, `${parent}/queues/`, /^[A-Za-z0-9-]{1,100}$/);
       if (queues.has(message.name))
         throw new StatusError("ALREADY_EXISTS", "The queue already exists.");
@@ -50,11 +56,11 @@ export async function startTasks(port: number): Promise<Listener> {
 
     getQueue: ({ name }: { name: string }): QueueMessage => find(name).message,
 
-    listQueues: ({ parent }: { parent: string }): object => ({
-      queues: [...queues.values()]
-        .map(({ message }) => message)
-        .filter(({ name }) => name.startsWith(`${parent}/`)),
-    }),
+    listQueues({ parent }: { parent: string }): object {
+      checkLocation(parent, regions);
+      const all = [...queues.values()].map(({ message }) => message);
+      return { queues: all.filter(({ name }) => name.startsWith(`${parent}/`)) };
+    },
 
     updateQueue({ queue: message }: { queue: QueueMessage }): QueueMessage {
       const found = find(message.name);
@@ -102,6 +108,8 @@ function checkChild(name: string, prefix: string, id: RegExp): void {
 }
 
 function policyOf({ rateLimits, retryConfig }: QueueMessage): QueuePolicy {
+  if ((rateLimits?.maxConcurrentDispatches ?? 0) > MAX_CONCURRENT)
+    throw invalid(`A queue runs at most ${MAX_CONCURRENT} tasks at once.`);
   return {
     maxConcurrent: rateLimits?.maxConcurrentDispatches || DEFAULT_POLICY.maxConcurrent,
     maxAttempts: retryConfig?.maxAttempts || DEFAULT_POLICY.maxAttempts,

@@ -1,19 +1,11 @@
-import {
-  appendFileSync,
-  existsSync,
-  readFileSync,
-  realpathSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
-import { delimiter, dirname, join } from "node:path";
-import { expect, it, onTestFinished } from "vitest";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it } from "vitest";
 import { parse } from "yaml";
 import { FUNCTIONS } from "../../../functions/catalog.ts";
-import { adminClients } from "../../../infra/deploy/clients.ts";
-import { startScheduler } from "../../../infra/local/scheduler.ts";
-import { startTasks } from "../../../infra/local/tasks/index.ts";
 import { cli, folderWith, ROOT } from "../../support/cli.ts";
+import { fakeProject } from "../../support/fake-project.ts";
+import { gcloudReference, unknownIn } from "../../support/gcloud-reference.ts";
 
 const PRUNE = {
   type: "prune",
@@ -35,77 +27,10 @@ const ALL_APIS = [
   ),
 ];
 
-/** A project behind a stand-in for gcloud, with stand-ins for its queues and its scheduler. */
-async function project(...earlier) {
-  const cwd = folderWith({
-    log: earlier.map((command) => `${JSON.stringify(command)}\n`).join(""),
-  });
-  symlinkSync(join(ROOT, "test", "support", "fake-gcloud.mjs"), join(cwd, "gcloud"));
-  symlinkSync(process.execPath, join(cwd, "node"));
-  const servers = [await startTasks(0), await startScheduler(0, { calling: false })];
-  const clients = adminClients("shop", { tasks: servers[0].host, scheduler: servers[1].host });
-  onTestFinished(() => Promise.all([clients, ...servers].map((each) => each.close())));
-  const env = {
-    PATH: cwd,
-    FAKE_GCLOUD_LOG: join(cwd, "log"),
-    UPKEEP_TASKS_HOST: servers[0].host,
-    UPKEEP_SCHEDULER_HOST: servers[1].host,
-  };
-  return {
-    tasks: await clients.tasks(),
-    scheduler: await clients.scheduler(),
-    commands: () =>
-      readFileSync(env.FAKE_GCLOUD_LOG, "utf8")
-        .trim()
-        .split("\n")
-        .map((line) => JSON.parse(line)),
-    did: (command) => appendFileSync(env.FAKE_GCLOUD_LOG, `${JSON.stringify(command)}\n`),
-    async deploy(config, ...flags) {
-      writeFileSync(join(cwd, "upkeep.config.json"), JSON.stringify(config));
-      const run = await cli(
-        ["deploy", "--project=shop", "--region=europe-west1", "--json", ...flags],
-        { cwd, env },
-      );
-      const { changes, error, url } = JSON.parse(run.stdout);
-      return { url, error: error?.message, whats: changes?.map(({ what }) => what) };
-    },
-  };
-}
-
-/** The SDK's own tree of commands and flags, where it is installed. */
-function gcloudReference() {
-  const gcloud = process.env.PATH.split(delimiter)
-    .map((folder) => join(folder, "gcloud"))
-    .find(existsSync);
-  const file =
-    gcloud && join(dirname(realpathSync(gcloud)), "..", "data", "cli", "gcloud_completions.py");
-  return file && existsSync(file)
-    ? JSON.parse(readFileSync(file, "utf8").replace(/^[^{]*/, ""))
-    : undefined;
-}
-
-function unknownIn(command, root) {
-  let [node, flags] = [root, root.flags];
-  for (const word of command) {
-    if (!Object.hasOwn(node.commands, word)) break;
-    node = node.commands[word];
-    flags = { ...flags, ...node.flags };
-  }
-  if (Object.keys(node.commands).length > 0) return [command.join(" ")];
-  return command
-    .filter((word) => word.startsWith("--") && !word.startsWith("--content"))
-    .filter((word) => {
-      const [flag, value] = word.split("=");
-      // The tree leaves out the negative that gcloud gives a boolean flag.
-      if (flags[flag.replace(/^--no-/, "--")] === "bool") return false;
-      return Array.isArray(flags[flag]) ? !flags[flag].includes(value) : !flags[flag];
-    });
-}
-
 it("takes an empty project to a closed, working system, and then changes only what differs", async ({
   annotate,
 }) => {
-  const { deploy, commands, did, tasks, scheduler } = await project();
+  const { deploy, commands, did, tasks, scheduler } = await fakeProject();
   const plan = await deploy({ schedules }, "--plan");
   expect(commands().map(([, verb]) => verb)).toEqual(["list"]);
   const first = await deploy({ schedules });
@@ -179,7 +104,17 @@ it("takes an empty project to a closed, working system, and then changes only wh
   const all = [
     ...commands(),
     ...documented.map((line) => line.split(/ +/)),
-    ["auth", "print-identity-token"],
+    [
+      "auth",
+      "print-identity-token",
+      "--impersonate-service-account",
+      "--audiences",
+      "--include-email",
+    ],
+    ["config", "get"],
+    ["tasks", "locations", "list"],
+    ["scheduler", "locations", "list"],
+    ["run", "services", "update-traffic", "--region", "--to-latest"],
     ["auth", "print-access-token"],
     ["run", "deploy", "--invoker-iam-check"],
   ];
@@ -196,7 +131,7 @@ it.each([
   ],
   ["queue upkeep-write-worker", ["version"]],
 ])("touches nothing that it did not create: %s", async (cause, command) => {
-  const { deploy, commands, tasks } = await project(ALL_APIS, command);
+  const { deploy, commands, tasks } = await fakeProject({ earlier: [ALL_APIS, command] });
   if (cause.startsWith("queue"))
     await tasks.createQueue({ parent, queue: { name: `${parent}/queues/upkeep-write-worker` } });
   expect((await deploy({})).error).toContain(cause);
@@ -208,7 +143,7 @@ it.each([
 });
 
 it("refuses a schedule whose job is wrong before it asks the project anything", async () => {
-  const { deploy, commands } = await project(["version"]);
+  const { deploy, commands } = await fakeProject({ earlier: [["version"]] });
   const { error } = await deploy({
     schedules: { all: { cron: "* * * * *", job: { type: "delete", kind: "User" } } },
   });
