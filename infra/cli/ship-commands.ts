@@ -116,6 +116,7 @@ async function deployCommand(options: DeployOptions): Promise<void> {
     clock: systemClock,
     report: (line: string) => note(printable(line)),
   };
+  for (const warning of deployment.output.warnings) note(`warning: ${printable(warning)}`);
   await tryOutput(deployment.output, deployment.config, join(deployment.scratch, "trial"));
   const { url, changes, unread } = await (plan ? planDeployment : deploy)(deployment).finally(
     deployment.clients.close,

@@ -1,15 +1,14 @@
 /** The folder that is deployed: the functions, the config with all that it imports, and a list of packages. */
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire, isBuiltin } from "node:module";
-import { dirname, extname, join, relative, resolve } from "node:path";
+import { dirname, extname, join, relative, resolve, sep } from "node:path";
 import { build, type OutputFile, type Plugin } from "esbuild";
 import { BUILT_CONFIG } from "../../shared/config/load.ts";
 import { readTextFile } from "../../shared/input/text-file.ts";
 import { digest } from "../../shared/runtime/digest.ts";
-import { invalid, messageOf } from "../../shared/runtime/status.ts";
-import { installed, isFromRegistry, manifestIn, type Package, packageOf } from "./packages.ts";
+import { bundleConfig, ESM_FOR_NODE, OWN_NAME } from "./config-bundle.ts";
+import { installed, manifestIn, type Package, packageOf } from "./packages.ts";
 
-const OWN_NAME = "datastore-upkeep";
 const ROOT = dirname(createRequire(import.meta.url).resolve(`${OWN_NAME}/package.json`));
 const CONSOLE = "dist/console";
 const ENTRIES = ["functions/index.js", "shared/index.js", "shared/config/load.js"];
@@ -23,16 +22,6 @@ const WITHOUT_LOCALES: Plugin = {
   setup: (builder) =>
     builder.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({ contents: "export {};" })),
 };
-const ESM_FOR_NODE = {
-  banner: {
-    js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
-  },
-  bundle: true,
-  platform: "node",
-  format: "esm",
-  write: false,
-  logLevel: "silent",
-} as const;
 
 export interface Output {
   folder: string;
@@ -41,24 +30,23 @@ export interface Output {
   packages: Map<string, Package>;
   /** Of all its content. */
   digest: string;
+  warnings: string[];
 }
 
 export async function writeOutput(folder: string, config: string | undefined): Promise<Output> {
+  // Named alike on every system, so that the digest is too.
   const files = new Map<string, string>();
   const packages = new Map<string, Package>();
-  for (const { path, text } of await functionsCode(packages)) files.set(relative(ROOT, path), text);
+  for (const { path, text } of await functionsCode(packages))
+    files.set(relative(ROOT, path).replaceAll(sep, "/"), text);
   for (const file of readdirSync(join(ROOT, CONSOLE)).sort())
-    files.set(join(CONSOLE, file), readFileSync(join(ROOT, CONSOLE, file), "utf8"));
+    files.set(`${CONSOLE}/${file}`, readFileSync(join(ROOT, CONSOLE, file), "utf8"));
   const isData = config === undefined || extname(config).toLowerCase() === ".json";
   const configFile = isData ? "upkeep.config.json" : BUILT_CONFIG;
-  files.set(
-    configFile,
-    config === undefined
-      ? "{}"
-      : isData
-        ? readTextFile(config)
-        : await bundled(resolve(config), packages),
-  );
+  const { code, warnings } = isData
+    ? { code: config === undefined ? "{}" : readTextFile(config), warnings: [] }
+    : await bundleConfig(resolve(config), packages);
+  files.set(configFile, code);
 
   // Under its own name, a config's import of the package finds this copy.
   const { version, exports } = manifestIn(ROOT);
@@ -80,7 +68,7 @@ export async function writeOutput(folder: string, config: string | undefined): P
     mkdirSync(dirname(join(folder, file)), { recursive: true });
     writeFileSync(join(folder, file), content);
   }
-  return { folder, configFile, packages, digest: digest([...files]) };
+  return { folder, configFile, packages, digest: digest([...files]), warnings };
 }
 
 /** In a few files, because loading hundreds would take most of a cold start. */
@@ -106,35 +94,4 @@ async function functionsCode(packages: Map<string, Package>): Promise<OutputFile
     if (found) packages.set(packageOf(path), found);
   }
   return outputFiles;
-}
-
-/** The user's own files become one. Packages from the registry are installed as they are, since many read their own files at run time. */
-async function bundled(file: string, packages: Map<string, Package>): Promise<string> {
-  const plugin: Plugin = {
-    name: "packages",
-    setup: (builder) =>
-      builder.onResolve({ filter: /^[^./#]/ }, ({ path, resolveDir }) => {
-        const name = packageOf(path);
-        if (isBuiltin(path) || name === OWN_NAME) return { external: true };
-        const found = installed(name, resolveDir);
-        if (!found || !isFromRegistry(name, found, resolveDir)) return undefined;
-        const [wanted, taken] = [found.version, packages.get(name)?.version];
-        // The same package at another version gets a name of its own.
-        const alias =
-          taken === undefined || taken === wanted ? name : `${name}-${wanted.replace(/\W/g, "-")}`;
-        packages.set(alias, found);
-        return { path: alias + path.slice(name.length), external: true };
-      }),
-  };
-  try {
-    const { outputFiles } = await build({
-      stdin: { contents: readTextFile(file), resolveDir: dirname(file), loader: "ts" },
-      absWorkingDir: dirname(file),
-      ...ESM_FOR_NODE,
-      plugins: [plugin],
-    });
-    return outputFiles[0]?.text ?? "";
-  } catch (error) {
-    throw invalid(`${file} cannot be built for deployment: ${messageOf(error)}`);
-  }
 }

@@ -10,6 +10,11 @@ const manifestSchema = z.looseObject({
   exports: z.unknown().optional(),
   dependencies: rangesSchema,
   devDependencies: rangesSchema,
+  publishConfig: z
+    .object({ registry: z.string(), access: z.string() })
+    .partial()
+    .optional()
+    .catch(undefined),
 });
 
 export interface Package {
@@ -28,7 +33,7 @@ export function packageOf(specifier: string): string {
 }
 
 /** The folders in which Node looks for a package, nearest first. */
-function upFrom(folder: string): string[] {
+export function upFrom(folder: string): string[] {
   return dirname(folder) === folder ? [folder] : [folder, ...upFrom(dirname(folder))];
 }
 

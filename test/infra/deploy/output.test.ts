@@ -6,7 +6,7 @@ import { cli, folderWith } from "../../support/cli.ts";
 const plan = (cwd, ...flags) =>
   cli(["deploy", "--project=shop", "--region=us-central1", "--plan", ...flags], {
     cwd,
-    env: { PATH: cwd, RATE: "7" },
+    env: { PATH: cwd, HOME: cwd, RATE: "7" },
   });
 
 it.each([
