@@ -4,6 +4,7 @@ import { IncomingMessage } from "node:http";
 import { http } from "@google-cloud/functions-framework";
 import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
+import { withVersion } from "../shared/doctor/version.ts";
 import { errorResponse } from "../shared/http/app.ts";
 import { identityOf } from "../shared/http/caller.ts";
 import { isObject } from "../shared/input/json.ts";
@@ -43,5 +44,7 @@ for (const [name, load] of Object.entries(FUNCTIONS)) {
       return errorResponse(new StatusError("INTERNAL", message));
     }
   };
-  http(name, getRequestListener(respond, { overrideGlobalObjects: false }));
+  const handler = async (request: Request): Promise<Response> =>
+    withVersion(name, await respond(request));
+  http(name, getRequestListener(handler, { overrideGlobalObjects: false }));
 }

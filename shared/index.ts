@@ -5,6 +5,7 @@ export { type Connection, type ConnectOptions, connect } from "./client/connect.
 export type { ClientOptions } from "./client/transport.ts";
 export { defineConfig, type UpkeepConfig } from "./config/schema.ts";
 export type { Transform, TransformInput, TransformResult } from "./config/transform.ts";
+export type { DoctorReport } from "./doctor/report.ts";
 export type { JobView } from "./jobs/view-schema.ts";
 export type { Decision, TakeRequest } from "./limits/rules.ts";
 export type { JobSpec } from "./operations/job-spec.ts";

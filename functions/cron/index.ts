@@ -3,6 +3,7 @@ import { z } from "zod";
 import { advanceAggregates } from "../../shared/aggregates/routine.ts";
 import { mergeIdleShards } from "../../shared/counters/merge.ts";
 import { parseTime } from "../../shared/datastore/time.ts";
+import { writeHeartbeat } from "../../shared/doctor/heartbeat.ts";
 import { createApp } from "../../shared/http/app.ts";
 import { readJson } from "../../shared/http/request.ts";
 import { RECEIPTS } from "../../shared/http/ticket.ts";
@@ -36,21 +37,35 @@ function tickOf({ req }: Context, nowMs: number): number {
   return dueMs > nowMs + MAX_EARLY_MS ? nowMs : dueMs;
 }
 
+/** The work of every minute. */
+async function tick(
+  engine: Engine,
+  { revive, aggregates }: z.infer<typeof tickSchema>,
+): Promise<{ revived: number; started: number; cleared: number }> {
+  const revived = await sweep(engine, revive === "all");
+  const broom = new Broom(engine);
+  await broom.open();
+  if (broom.stopped) return { revived, started: 0, cleared: 0 };
+  const started = aggregates ? await advanceAggregates(engine) : 0;
+  try {
+    await mergeIdleShards(broom);
+    await clearOld(broom, { expiring: [RECEIPTS.kind, USAGES.kind], ofJobs: OPERATIONS_KINDS });
+  } finally {
+    await broom.close();
+  }
+  return { revived, started, cleared: broom.deleted };
+}
+
 export function app(base: Engine): Hono {
   return createApp(base.log, { unattended: true }).on("POST", ["/", "/cron"], async (c) => {
     const engine = { ...forRequest(base, c), caller: "cron" };
-    const { schedule, revive, aggregates } = validate(tickSchema, await readJson(c));
-    if (schedule !== undefined)
-      return c.json(await runSchedule(engine, schedule, tickOf(c, engine.clock.now())));
-    const revived = await sweep(engine, revive === "all");
-    const broom = new Broom(engine);
-    await broom.open();
-    if (broom.stopped) return c.json({ revived, started: 0, cleared: 0 });
-    const started = aggregates ? await advanceAggregates(engine) : 0;
-    await broom.run([
-      mergeIdleShards,
-      ...clearingOld({ expiring: [RECEIPTS.kind, USAGES.kind], ofJobs: OPERATIONS_KINDS }),
-    ]);
-    return c.json({ revived, started, cleared: broom.deleted });
+    const request = validate(tickSchema, await readJson(c));
+    if (request.schedule !== undefined)
+      return c.json(await runSchedule(engine, request.schedule, tickOf(c, engine.clock.now())));
+    const done = await tick(engine, request);
+    // Only now, so that a `cron` whose ticks all fail is as silent as one that is never called.
+    await writeHeartbeat(engine);
+    engine.log("INFO", "cron ticked", done);
+    return c.json(done);
   });
 }

@@ -36,6 +36,7 @@ import { kindsSchema } from "../../shared/reads/schema.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
 import { rateSchema } from "../../shared/throttle/settings.ts";
 import { addConsoleRoutes } from "./console-routes.ts";
+import { addDoctorRoutes } from "./doctor-routes.ts";
 import { addScheduleRoutes } from "./schedule-routes.ts";
 import { addThrottleRoutes } from "./throttle-routes.ts";
 
@@ -140,5 +141,6 @@ export function app(engine: Engine): Hono {
   addConsoleRoutes(routes);
   addThrottleRoutes(routes, engine);
   addScheduleRoutes(routes, engine);
+  addDoctorRoutes(routes, engine);
   return routes;
 }

@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { hasStatus, messageOf, StatusError } from "../../shared/runtime/status.ts";
 import { addAggregateCommand } from "./aggregate-command.ts";
 import { addConsoleCommand } from "./console-command.ts";
+import { addDoctorCommand } from "./doctor-command.ts";
 import { addFileCommands } from "./file-commands.ts";
 import { addIndexesCommand } from "./indexes-command.ts";
 import { addJobsCommands } from "./jobs-commands.ts";
@@ -27,6 +28,7 @@ addThrottleCommand(program);
 addConsoleCommand(program);
 addIndexesCommand(program);
 addShipCommands(program);
+addDoctorCommand(program);
 
 // A reader that has seen enough, like `head`, is not an error.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

@@ -10,6 +10,7 @@ import {
 import { aggregateListSchema, aggregateViewSchema } from "../../shared/aggregates/view-schema.ts";
 import { errorSchema } from "../../shared/client/transport.ts";
 import { counterListSchema, counterViewSchema } from "../../shared/counters/view-schema.ts";
+import { doctorReportSchema, doctorRequestSchema } from "../../shared/doctor/report.ts";
 import { noFieldsSchema } from "../../shared/http/request.ts";
 import { functionFor } from "../../shared/http/routes.ts";
 import { retryOptionsSchema, undoOptionsSchema } from "../../shared/jobs/follow-up.ts";
@@ -71,6 +72,12 @@ const ROUTES: Route[] = [
   ["PATCH /throttle", "Change the budget", { 200: throttleViewSchema }, throttleChangeSchema],
   ["GET /schedules", "List schedules with their runs", { 200: schedulesViewSchema }],
   ["POST /schedules/{name}:run", "Run a schedule now", { 200: runSchema }, noFieldsSchema],
+  [
+    "POST /doctor",
+    "Check the database and the deployment",
+    { 200: doctorReportSchema },
+    doctorRequestSchema,
+  ],
   [
     "POST /entities:write",
     "Write entities",

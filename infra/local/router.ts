@@ -1,4 +1,5 @@
 import { FUNCTIONS } from "../../functions/catalog.ts";
+import { withVersion } from "../../shared/doctor/version.ts";
 import { errorResponse, noRoute } from "../../shared/http/app.ts";
 import { functionFor } from "../../shared/http/routes.ts";
 import type { Engine } from "../../shared/jobs/engine.ts";
@@ -10,9 +11,11 @@ export async function allFunctions(engine: Engine): Promise<Handler> {
   const handlers = new Map<string, Handler>();
   for (const [name, load] of Object.entries(FUNCTIONS))
     handlers.set(name, (await load()).app(engine).fetch);
-  return (request) => {
+  return async (request) => {
     const { pathname } = new URL(request.url);
-    const handler = handlers.get(functionFor(pathname));
-    return handler ? handler(request) : errorResponse(noRoute(request.method, pathname));
+    const name = functionFor(pathname);
+    const handler = handlers.get(name);
+    if (!handler) return errorResponse(noRoute(request.method, pathname));
+    return withVersion(name, await handler(request));
   };
 }

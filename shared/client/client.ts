@@ -5,6 +5,7 @@ import {
   aggregateViewSchema,
 } from "../aggregates/view-schema.ts";
 import { counterViewSchema } from "../counters/view-schema.ts";
+import type { DoctorReport, DoctorRequest } from "../doctor/report.ts";
 import {
   type Estimate,
   estimateSchema,
@@ -28,6 +29,7 @@ import {
   type ThrottleView,
   throttleViewSchema,
 } from "../throttle/control-schema.ts";
+import { runDoctor } from "./doctor.ts";
 import { EntitiesClient } from "./entities.ts";
 import { type ClientOptions, Transport } from "./transport.ts";
 
@@ -119,6 +121,11 @@ export class UpkeepClient {
 
   changeThrottle(change: ThrottleChange): Promise<ThrottleView> {
     return this.#transport.call(throttleViewSchema, "PATCH", "/throttle", change);
+  }
+
+  /** Checks the database and the deployment, in up to a minute. A failed check is not an error. */
+  doctor(request: DoctorRequest = {}): Promise<DoctorReport> {
+    return runDoctor(this.#transport, request);
   }
 
   /** A refusal is an answer, not an error. */

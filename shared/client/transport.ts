@@ -42,19 +42,19 @@ export class Transport {
       const json = parseOrUndefined(text);
       const answer = schema.safeParse(json);
       if (answer.success) return answer.data;
-      const error = errorSchema.safeParse(json).data?.error;
-      const retryAfterMs = 1000 * Number(response.headers.get("Retry-After")) || undefined;
-      if (error) throw new StatusError(statusNamed(error.status), error.message, retryAfterMs);
-      if (response.status === 401 || response.status === 403)
-        throw new StatusError(
-          "PERMISSION_DENIED",
-          `${base} refused the caller, who needs roles/run.invoker on that function`,
-        );
-      const busy = response.status === 429 || response.status > 500;
-      throw new StatusError(
-        busy ? "UNAVAILABLE" : "UNKNOWN",
-        `${base} answered ${response.status}, and not as Upkeep does`,
-      );
+      throw refusalOf(base, response, json);
+    });
+  }
+
+  /** The headers of the function that serves `path`, from a request that makes it do nothing. */
+  headersOf(path: string): Promise<Headers> {
+    const base = this.#url.replace("{function}", functionFor(path));
+    return withRetries({ clock: systemClock, random: Math.random }, async () => {
+      const { response, text } = await this.#send(new Request(base + path, { method: "OPTIONS" }));
+      const refusal = refusalOf(base, response, parseOrUndefined(text));
+      // No route takes OPTIONS, and only a function that has started says so in Upkeep's form.
+      if (refusal.status !== "NOT_FOUND") throw refusal;
+      return response.headers;
     });
   }
 
@@ -71,6 +71,21 @@ export class Transport {
       );
     }
   }
+}
+
+function refusalOf(base: string, { status, headers }: Response, json: unknown): StatusError {
+  const error = errorSchema.safeParse(json).data?.error;
+  const retryAfterMs = 1000 * Number(headers.get("Retry-After")) || undefined;
+  if (error) return new StatusError(statusNamed(error.status), error.message, retryAfterMs);
+  if (status === 401 || status === 403)
+    return new StatusError(
+      "PERMISSION_DENIED",
+      `${base} refused the caller, who needs roles/run.invoker on that function`,
+    );
+  return new StatusError(
+    status === 429 || status > 500 ? "UNAVAILABLE" : "UNKNOWN",
+    `${base} answered ${status}, and not as Upkeep does`,
+  );
 }
 
 function parseOrUndefined(text: string): unknown {

@@ -83,6 +83,11 @@ export class Database {
     return this.#learnt.mode.pacer !== undefined;
   }
 
+  /** The calls as they are, for `doctor`, which must see what this class irons out. */
+  get rpc(): DatastoreRpc {
+    return this.#rpc;
+  }
+
   get billed(): Billed {
     return { ...this.#meter.billed };
   }

@@ -1,3 +1,4 @@
+import { doctor } from "../doctor/operation.ts";
 import type { Operations } from "../jobs/operation.ts";
 import { PAYLOADS, RESULTS } from "../writes/deferred.ts";
 import { adopt } from "./adopt.ts";
@@ -23,6 +24,7 @@ export const OPERATIONS: Operations = {
   adopt,
   undo,
   write,
+  doctor,
 };
 
 /** The kinds of record that they store, which go when their job does. */

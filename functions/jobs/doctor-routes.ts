@@ -1,0 +1,18 @@
+import type { Hono } from "hono";
+import { doctorRequestSchema } from "../../shared/doctor/report.ts";
+import { noFieldsSchema, readJson, readQuery } from "../../shared/http/request.ts";
+import { validate } from "../../shared/input/validate.ts";
+import type { Engine } from "../../shared/jobs/engine.ts";
+import { forRequest } from "../../shared/jobs/for-request.ts";
+
+export function addDoctorRoutes(routes: Hono, engine: Engine): void {
+  // It leaves nothing behind, so a repeat needs no receipt and simply checks again.
+  routes.post("/doctor", async (c) => {
+    readQuery(c, noFieldsSchema);
+    const { deployment } = validate(doctorRequestSchema, await readJson(c));
+    // Few instances ever run it, so none loads it at a cold start.
+    const { examine } = await import("../../shared/doctor/index.ts");
+    const { signal } = c.req.raw;
+    return Response.json(await examine(forRequest(engine, c), { deployment, signal }));
+  });
+}

@@ -1,0 +1,25 @@
+/** The record of `cron`'s latest tick. `cron` alone writes it, and `doctor` reads it. */
+import { z } from "zod";
+import type { Database } from "../datastore/database.ts";
+import { RecordKind } from "../datastore/record.ts";
+import type { Engine } from "../jobs/engine.ts";
+import { natureOf } from "../runtime/log.ts";
+import { VERSION } from "./version.ts";
+
+const heartbeatSchema = z.object({ atMs: z.number(), version: z.string() });
+export type Heartbeat = z.infer<typeof heartbeatSchema>;
+
+const HEARTBEATS = new RecordKind("Heartbeat", heartbeatSchema);
+const NAME = "cron";
+
+/** Never throws: the tick's work is done, and the next one writes the record again. */
+export async function writeHeartbeat({ db, clock, log }: Engine): Promise<void> {
+  const heartbeat = { atMs: clock.now(), version: VERSION };
+  await db
+    .commit([HEARTBEATS.put(HEARTBEATS.key(db, NAME), heartbeat)])
+    .catch((error) => log("WARNING", `cannot record the tick: ${natureOf(error)}`));
+}
+
+export async function readHeartbeat(db: Database): Promise<Heartbeat | undefined> {
+  return (await HEARTBEATS.get(db, HEARTBEATS.key(db, NAME)))?.value;
+}
