@@ -9,7 +9,7 @@ import { VERSION } from "./version.ts";
 const heartbeatSchema = z.object({ atMs: z.number(), version: z.string() });
 export type Heartbeat = z.infer<typeof heartbeatSchema>;
 
-const HEARTBEATS = new RecordKind("Heartbeat", heartbeatSchema);
+export const HEARTBEATS = new RecordKind("Heartbeat", heartbeatSchema);
 const NAME = "cron";
 
 /** Never throws: the tick's work is done, and the next one writes the record again. */

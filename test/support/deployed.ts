@@ -11,6 +11,7 @@ import { startTasks } from "../../infra/local/tasks/index.ts";
 import { BUILT_CONFIG } from "../../shared/config/load.ts";
 import { UpkeepClient } from "../../shared/index.ts";
 import { startNode } from "./cli.ts";
+import { byName, namesOf } from "./doctor.ts";
 import { bearer } from "./upkeep.ts";
 import { until } from "./wait.ts";
 
@@ -96,6 +97,10 @@ export async function runDeployed({ output, node }) {
     await cron({ "X-CloudScheduler": "true" }),
     await cron({ Authorization: bearer("upkeep-x-scheduler@shop.iam.gserviceaccount.com") }),
   ]).toEqual([403, 200]);
+  const checks = byName(await client.doctor());
+  expect(namesOf(checks, "ok")).toEqual(
+    expect.arrayContaining(["guard-update", "worker-versions", "function-versions"]),
+  );
   for (const [name, loaded] of [
     ["limits", "datastore"],
     ["totals", "datastore"],

@@ -6,8 +6,8 @@ import type { Run } from "../run.ts";
 
 /** One more than a transaction may touch in entity-group mode. */
 const TOO_MANY_GROUPS = 26;
-/** A write that takes this long is waiting for a lock. */
-const LOCKED_MS = 1500;
+/** A write that takes this long is taken to be waiting for a lock. */
+const LOCKED_MS = 500;
 
 export async function checkConcurrency(run: Run): Promise<Finding> {
   const hasGroups = await limitsGroups(run);
@@ -58,9 +58,14 @@ async function isolationOf(run: Run, hasGroups: boolean): Promise<"locks" | "abo
     try {
       await db.lookup([key], transaction);
       outside = applies("outside");
-      if (!(await Promise.race([outside, clock.sleep(LOCKED_MS)]))) return "locks";
+      await Promise.race([outside, clock.sleep(LOCKED_MS)]);
       await pause();
-      return (await applies("inside", transaction)) ? "none" : "aborts";
+      const [insideApplied, outsideApplied] = [await applies("inside", transaction), await outside];
+      if (!outsideApplied) return "locks";
+      if (!insideApplied) return "aborts";
+      // Both may apply only if the outside write waited, and so came last.
+      const [last] = await run.read([key]);
+      return last?.text === "outside" ? "locks" : "none";
     } finally {
       // This frees the lock. It fails if the transaction has ended, which is as good.
       await db.rpc.rollback({ ...run.target, transaction }).catch(() => {});

@@ -84,7 +84,10 @@ export async function checkGuard(run: Run, probe: Guard): Promise<Finding> {
 }
 
 /** A refusal proves nothing if the same mutation is refused when it is up to date. */
-async function checkFresh(run: Run, { name, isInsert, mutation }: Guard): Promise<Finding | undefined> {
+async function checkFresh(
+  run: Run,
+  { name, isInsert, mutation }: Guard,
+): Promise<Finding | undefined> {
   const key = run.key(`${name}.fresh`);
   const entity = run.entity(key, "fresh");
   const version = isInsert ? "" : (await run.put([key], "first")).mutationResults[0]?.version;
