@@ -53,6 +53,8 @@ async function tick(
   } finally {
     await broom.close();
   }
+  // Not under a paused or spent budget, when `cron` must write nothing.
+  await writeHeartbeat(engine);
   return { revived, started, cleared: broom.deleted };
 }
 
@@ -64,7 +66,6 @@ export function app(base: Engine): Hono {
       return c.json(await runSchedule(engine, request.schedule, tickOf(c, engine.clock.now())));
     const done = await tick(engine, request);
     // Only now, so that a `cron` whose ticks all fail is as silent as one that is never called.
-    await writeHeartbeat(engine);
     engine.log("INFO", "cron ticked", done);
     return c.json(done);
   });

@@ -138,6 +138,8 @@ export async function startUpkeep(store, { config = {}, scheduled = false, ...pa
   upkeep.schedulerHost = stack.schedulerHost;
   // Or the first tick of `cron` would race with what the test then stores.
   await stack.ticked;
+  // Its heartbeat is none of the test's doing.
+  upkeep.commits = [];
   upkeep.stop = async () => {
     if (!stopped) await stack.close();
     stopped = true;

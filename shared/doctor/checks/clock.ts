@@ -16,7 +16,9 @@ export async function checkClock(run: Run): Promise<Finding> {
     return { sentMs, micros: commitMicros(reply), answeredMs: clock.now() };
   });
   if (micros === undefined)
-    return warning(`The database gives no commit time to compare the clock with. ${ADVICE}`);
+    return warning(
+      `The database gives no commit time to compare the clock with. If it is an emulator, nothing needs doing.`,
+    );
   const theirsMs = Number(micros / 1000n);
   const [aheadMs, behindMs] = [sentMs - theirsMs, theirsMs - answeredMs];
   const skewMs = Math.max(aheadMs, behindMs);

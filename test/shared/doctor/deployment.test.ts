@@ -96,7 +96,10 @@ it("gives up on a task that never arrives, which then does nothing", async () =>
 it("only warns while the throttle is paused", async () => {
   const upkeep = await startUpkeep(store);
   await upkeep.call("PATCH", "/throttle", { paused: true });
+  await store.db.commit([{ delete: heartbeatKey() }]);
+  await upkeep.post("/cron");
   const checks = await examine(upkeep);
+  expect(checks.cron.status).toBe("warning");
   expect(namesOf(checks, "failed")).toEqual([]);
   expect(checks["delete-worker"]).toMatchObject({
     status: "warning",

@@ -116,14 +116,14 @@ describe("undo", () => {
     const upkeep = await startUpkeep(store);
     const { id } = await upkeep.run({ ...WIPE, cascade: true });
     await upkeep.post("/cron");
-    expect(await own()).toEqual(["Budget", "Job", "Part", "Shard", "Trail", "Undo"]);
+    expect(await own()).toEqual(["Budget", "Heartbeat", "Job", "Part", "Shard", "Trail", "Undo"]);
     upkeep.skewMs = 2 * HOUR_MS;
     expect(await upkeep.refusal({}, `/jobs/${id}:undo`)).toContain("expired");
     await upkeep.post("/cron");
-    expect(await own()).toEqual(["Budget", "Job", "Shard", "Trail"]);
+    expect(await own()).toEqual(["Budget", "Heartbeat", "Job", "Shard", "Trail"]);
     upkeep.skewMs = 31 * 24 * HOUR_MS;
     await upkeep.post("/cron");
-    expect(await own()).toEqual(["Budget"]);
+    expect(await own()).toEqual(["Budget", "Heartbeat"]);
   });
 
   it("keeps its data while an undo is reading it", async () => {
