@@ -47,12 +47,10 @@ async function tick(
   await broom.open();
   if (broom.stopped) return { revived, started: 0, cleared: 0 };
   const started = aggregates ? await advanceAggregates(engine) : 0;
-  try {
-    await mergeIdleShards(broom);
-    await clearOld(broom, { expiring: [RECEIPTS.kind, USAGES.kind], ofJobs: OPERATIONS_KINDS });
-  } finally {
-    await broom.close();
-  }
+  await broom.run([
+    mergeIdleShards,
+    ...clearingOld({ expiring: [RECEIPTS.kind, USAGES.kind], ofJobs: OPERATIONS_KINDS }),
+  ]);
   // Not under a paused or spent budget, when `cron` must write nothing.
   await writeHeartbeat(engine);
   return { revived, started, cleared: broom.deleted };

@@ -1,17 +1,15 @@
-/** How the engine would read an error. No other file of `doctor` asks its classifier. */
-import { isConflict, isOverGroupLimit, isOverload, isRetryable } from "../runtime/retry.ts";
+/** How the engine would read an error from a call that `doctor` made past `Database`. */
+import { classify, DatastoreError, isConflict } from "../runtime/errors.ts";
 import { messageOf, StatusError } from "../runtime/status.ts";
 
-export type Reading = "conflict" | "group limit" | "overload" | "other";
-
-export function readingOf(error: unknown): Reading {
-  if (isConflict(error)) return "conflict";
-  if (isOverGroupLimit(error)) return "group limit";
-  return isOverload(error) ? "overload" : "other";
+export function isCommitConflict(error: unknown): boolean {
+  return (
+    error instanceof StatusError && isConflict(new DatastoreError(error, classify(error, "commit")))
+  );
 }
 
-export function mayPass(error: unknown): boolean {
-  return isRetryable(error);
+export function isOverGroupLimit(error: unknown): boolean {
+  return error instanceof StatusError && classify(error, "commit") === "too-many-groups";
 }
 
 /** An error's code and message, to stand within a sentence. */

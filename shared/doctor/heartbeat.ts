@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
 import { RecordKind } from "../datastore/record.ts";
 import type { Engine } from "../jobs/engine.ts";
-import { natureOf } from "../runtime/log.ts";
+import { logError } from "../runtime/log.ts";
 import { VERSION } from "./version.ts";
 
 const heartbeatSchema = z.object({ atMs: z.number(), version: z.string() });
@@ -17,7 +17,7 @@ export async function writeHeartbeat({ db, clock, log }: Engine): Promise<void> 
   const heartbeat = { atMs: clock.now(), version: VERSION };
   await db
     .commit([HEARTBEATS.put(HEARTBEATS.key(db, NAME), heartbeat)])
-    .catch((error) => log("WARNING", `cannot record the tick: ${natureOf(error)}`));
+    .catch((error) => logError(log, "cannot record the tick", error));
 }
 
 export async function readHeartbeat(db: Database): Promise<Heartbeat | undefined> {

@@ -1,11 +1,10 @@
 /** Finds the concurrency mode by how the database behaves, which needs no administrator's role. */
-import { readingOf } from "../errors.ts";
+import { MAX_GROUPS } from "../../datastore/entity-groups.ts";
+import { isCommitConflict, isOverGroupLimit } from "../errors.ts";
 import { type Finding, failed, ok, UNSAFE, warning } from "../report.ts";
 import { GROUP_PAUSE_MS } from "../retries.ts";
 import type { Run } from "../run.ts";
 
-/** One more than a transaction may touch in entity-group mode. */
-const TOO_MANY_GROUPS = 26;
 /** A write that takes this long is taken to be waiting for a lock. */
 const LOCKED_MS = 500;
 
@@ -28,12 +27,12 @@ export async function checkConcurrency(run: Run): Promise<Finding> {
 }
 
 async function limitsGroups(run: Run): Promise<boolean> {
-  const keys = Array.from({ length: TOO_MANY_GROUPS }, (_, i) => run.key(`group.${i}`));
+  const keys = Array.from({ length: MAX_GROUPS + 1 }, (_, i) => run.key(`group.${i}`));
   try {
     await run.put(keys, "written");
     return false;
   } catch (error) {
-    if (readingOf(error) === "group limit") return true;
+    if (isOverGroupLimit(error)) return true;
     throw error;
   }
 }
@@ -47,7 +46,7 @@ async function isolationOf(run: Run, hasGroups: boolean): Promise<"locks" | "abo
   const applies = (text: string, transaction?: Buffer): Promise<boolean> =>
     run.commitOnce([{ upsert: run.entity(key, text) }], transaction).then(
       () => true,
-      (error) => (readingOf(error) === "conflict" ? false : Promise.reject(error)),
+      (error) => (isCommitConflict(error) ? false : Promise.reject(error)),
     );
 
   await run.put([key], "first");

@@ -2,10 +2,12 @@
  * The one primitive behind "exactly once" and "the application wins": a mutation that rests on a
  * stale read must fail its whole commit, with an error that the engine reads as a conflict.
  */
+
 import { guard } from "../../datastore/database.ts";
 import type { Entity, Mutation } from "../../datastore/wire.ts";
+import { isOverload } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
-import { quoted, readingOf } from "../errors.ts";
+import { isCommitConflict, quoted } from "../errors.ts";
 import { type Finding, failed, ok, UNSAFE } from "../report.ts";
 import type { CommitReply, Run } from "../run.ts";
 
@@ -74,7 +76,7 @@ export async function checkGuard(run: Run, probe: Guard): Promise<Finding> {
     return failed(
       `${what} was refused (${quoted(error)}), but the rest of its commit was applied, so a job could change an entity twice. ${UNSAFE}`,
     );
-  if (readingOf(error) !== "conflict")
+  if (!isCommitConflict(error))
     return failed(
       `${what} was refused with a code that Upkeep does not recognise as a conflict (${quoted(error)}), so a job would fail where it should read again. ${UNSAFE}`,
     );
@@ -105,7 +107,7 @@ async function outcomeOf(run: Run, mutations: Mutation[]): Promise<Outcome> {
   try {
     return { reply: await run.commit(mutations) };
   } catch (error) {
-    if (!(error instanceof StatusError) || readingOf(error) === "overload") throw error;
+    if (!(error instanceof StatusError) || isOverload(error)) throw error;
     return { error };
   }
 }

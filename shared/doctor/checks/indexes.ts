@@ -1,12 +1,10 @@
-import { Database } from "../../datastore/database.ts";
 import { KEYS_ONLY } from "../../datastore/filters.ts";
 import { indexYaml } from "../../datastore/index-yaml.ts";
-import { compositeFor } from "../../datastore/missing-index.ts";
 import { OWN_NAMESPACE } from "../../datastore/names.ts";
-import type { DatastoreRpc } from "../../datastore/rpc.ts";
 import type { Filter, Partition, Query } from "../../datastore/wire.ts";
-import { planJob } from "../../jobs/start.ts";
-import { hasStatus, messageOf, StatusError } from "../../runtime/status.ts";
+import { hasClass } from "../../runtime/errors.ts";
+import { messageOf } from "../../runtime/status.ts";
+import { indexesFor } from "../../schedules/indexes.ts";
 import { type Finding, failed, ok } from "../report.ts";
 import type { Run } from "../run.ts";
 
@@ -17,15 +15,10 @@ export async function checkIndexes(run: Run): Promise<Finding> {
   const needed = new Set<string>();
   const stuck = new Set<string>();
   for (const [name, { job }] of Object.entries(engine.config.schedules)) {
-    const queries: Query[] = [];
-    try {
-      await planJob({ ...engine, db: new Database(noting(queries), run.target) }, job);
-    } catch (error) {
-      return failed(`The schedule ${name} cannot start: ${messageOf(error)}. Mend the config.`);
-    }
-    for (const query of queries) {
-      const index = compositeFor(query);
-      if (!index) continue;
+    const needs = await indexesFor((db) => ({ ...engine, db }), job).catch(messageOf);
+    if (typeof needs === "string")
+      return failed(`The schedule ${name} cannot start: ${needs}. Mend the config.`);
+    for (const { index, query } of needs) {
       needed.add(indexYaml(index));
       if (await isServed(run, query)) continue;
       missing.add(indexYaml(index));
@@ -52,7 +45,7 @@ async function isServed(run: Run, query: Query): Promise<boolean> {
     await run.call(() => db.queryUpTo(home, moved, 1));
     return true;
   } catch (error) {
-    if (hasStatus(error, "FAILED_PRECONDITION")) return false;
+    if (hasClass(error, "missing-index")) return false;
     throw error;
   }
 }
@@ -67,31 +60,4 @@ function movedTo(partitionId: Partition, filter: Filter): Filter {
   if (single?.value.valueType !== "keyValue") return filter;
   const value = { ...single.value, keyValue: { ...single.value.keyValue, partitionId } };
   return { propertyFilter: { ...single, value } };
-}
-
-/** An empty database that notes its queries. */
-function noting(queries: Query[]): DatastoreRpc {
-  const absent = (): Promise<never> =>
-    Promise.reject(new StatusError("UNIMPLEMENTED", "not while planning"));
-  return {
-    lookup: async () => ({ found: [], missing: [], deferred: [] }),
-    async runQuery({ query = {} }) {
-      queries.push(query);
-      return {
-        batch: {
-          entityResultType: "FULL",
-          entityResults: [],
-          skippedResults: 0,
-          endCursor: Buffer.alloc(0),
-          moreResults: "NO_MORE_RESULTS",
-        },
-      };
-    },
-    runAggregationQuery: absent,
-    beginTransaction: absent,
-    commit: absent,
-    rollback: absent,
-    allocateIds: absent,
-    reserveIds: absent,
-  };
 }

@@ -1,11 +1,13 @@
 /** Reads that the engine uses where it can. Lacking one costs time; a wrong answer would cost data. */
+
 import { filter, KEYS_ONLY } from "../../datastore/filters.ts";
 import { OWN_NAMESPACE } from "../../datastore/names.ts";
 import { timestampOf } from "../../datastore/time.ts";
 import { arrayValue } from "../../datastore/values.ts";
 import type { Query } from "../../datastore/wire.ts";
+import { isOverload } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
-import { quoted, readingOf } from "../errors.ts";
+import { quoted } from "../errors.ts";
 import { type Finding, failed, ok, UNSAFE, warning } from "../report.ts";
 import { commitMicros, type Run } from "../run.ts";
 import { SCRATCH, tagValue } from "../scratch-record.ts";
@@ -86,7 +88,7 @@ async function unlessRefused(
   try {
     return await check();
   } catch (error) {
-    if (!(error instanceof StatusError) || readingOf(error) === "overload") throw error;
+    if (!(error instanceof StatusError) || isOverload(error)) throw error;
     return warning(`${what} is refused (${quoted(error)}). ${without}`);
   }
 }

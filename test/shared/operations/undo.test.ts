@@ -120,10 +120,10 @@ describe("undo", () => {
     upkeep.skewMs = 2 * HOUR_MS;
     expect(await upkeep.refusal({}, `/jobs/${id}:undo`)).toContain("expired");
     await upkeep.post("/cron");
-    expect(await own()).toEqual(["Budget", "Heartbeat", "Job", "Shard", "Trail"]);
+    expect(await own()).toEqual(["Budget", "Cleanup", "Heartbeat", "Job", "Shard", "Trail"]);
     upkeep.skewMs = 31 * 24 * HOUR_MS;
     await upkeep.post("/cron");
-    expect(await own()).toEqual(["Budget", "Heartbeat"]);
+    expect(await own()).toEqual(["Budget", "Cleanup", "Heartbeat"]);
   });
 
   it("keeps its data while an undo is reading it", async () => {
