@@ -1,8 +1,8 @@
 import type { Hono } from "hono";
-import type { Engine } from "../shared/jobs/engine.ts";
+import type { Services } from "../shared/config/services.ts";
 
 /** Every function, by the name that it is deployed under. Each is imported on first use, and so loads only its own code. */
-export const FUNCTIONS: Record<string, () => Promise<{ app(engine: Engine): Hono }>> = {
+export const FUNCTIONS: Record<string, () => Promise<{ app(engine: Services): Hono }>> = {
   jobs: () => import("./jobs/index.ts"),
   entities: () => import("./entities/index.ts"),
   totals: () => import("./totals/index.ts"),

@@ -1,10 +1,10 @@
 import { loadConfig } from "../shared/config/load.ts";
+import type { Services } from "../shared/config/services.ts";
 import { connectDatastore } from "../shared/datastore/client.ts";
 import { Database } from "../shared/datastore/database.ts";
 import { cloudTasks } from "../shared/jobs/cloud-tasks.ts";
-import type { Engine } from "../shared/jobs/engine.ts";
 import type { TaskQueue } from "../shared/jobs/tasks.ts";
-import { OPERATIONS } from "../shared/operations/index.ts";
+import { operationsWith } from "../shared/operations/index.ts";
 import { systemClock } from "../shared/runtime/clock.ts";
 import { jsonLog } from "../shared/runtime/log.ts";
 import { StatusError } from "../shared/runtime/status.ts";
@@ -19,8 +19,8 @@ const PAGE_SIZE = 500;
 
 /** An engine from its database, queue and config, and whichever other parts are not the usual ones. */
 export function createEngine(
-  parts: Pick<Engine, "db" | "tasks" | "config"> & Partial<Engine>,
-): Engine {
+  parts: Pick<Services, "db" | "tasks" | "config"> & Partial<Services>,
+): Services {
   const { clock = systemClock, random = Math.random } = parts;
   const budget = new Budget(parts.config.throttle, { clock, random });
   return {
@@ -29,7 +29,7 @@ export function createEngine(
     budget,
     log: jsonLog(parts.db.partition("").projectId, process.env.UPKEEP_LOG === "warnings"),
     caller: "unknown",
-    operations: OPERATIONS,
+    operations: operationsWith(parts.config),
     sliceMs: SLICE_MS,
     pageSize: PAGE_SIZE,
     ...parts,
@@ -37,7 +37,7 @@ export function createEngine(
 }
 
 /** The engine that a function's environment variables describe. */
-export async function engineFromEnvironment(env: NodeJS.ProcessEnv): Promise<Engine> {
+export async function engineFromEnvironment(env: NodeJS.ProcessEnv): Promise<Services> {
   const host = env.DATASTORE_EMULATOR_HOST || undefined;
   const projectId = env.GOOGLE_CLOUD_PROJECT || (host && LOCAL_PROJECT);
   if (!projectId)

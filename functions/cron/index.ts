@@ -1,6 +1,7 @@
 import type { Context, Hono } from "hono";
 import { z } from "zod";
 import { advanceAggregates } from "../../shared/aggregates/routine.ts";
+import type { Services } from "../../shared/config/services.ts";
 import { mergeIdleShards } from "../../shared/counters/merge.ts";
 import { parseTime } from "../../shared/datastore/time.ts";
 import { writeHeartbeat } from "../../shared/doctor/heartbeat.ts";
@@ -10,7 +11,6 @@ import { RECEIPTS } from "../../shared/http/ticket.ts";
 import { inField, validate } from "../../shared/input/validate.ts";
 import { Broom } from "../../shared/jobs/broom.ts";
 import { clearingOld } from "../../shared/jobs/cleanup.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { sweep } from "../../shared/jobs/sweep.ts";
 import { USAGES } from "../../shared/limits/settle.ts";
@@ -39,7 +39,7 @@ function tickOf({ req }: Context, nowMs: number): number {
 
 /** The work of every minute. */
 async function tick(
-  engine: Engine,
+  engine: Services,
   { revive, aggregates }: z.infer<typeof tickSchema>,
 ): Promise<{ revived: number; started: number; cleared: number }> {
   const revived = await sweep(engine, revive === "all");
@@ -49,14 +49,18 @@ async function tick(
   const started = aggregates ? await advanceAggregates(engine) : 0;
   await broom.run([
     mergeIdleShards,
-    ...clearingOld({ expiring: [RECEIPTS.kind, USAGES.kind], ofJobs: OPERATIONS_KINDS }),
+    ...clearingOld({
+      expiring: [RECEIPTS.kind, USAGES.kind],
+      ofJobs: OPERATIONS_KINDS,
+      keepFor: engine.config.jobs.keepFor,
+    }),
   ]);
   // Not under a paused or spent budget, when `cron` must write nothing.
   await writeHeartbeat(engine);
   return { revived, started, cleared: broom.deleted };
 }
 
-export function app(base: Engine): Hono {
+export function app(base: Services): Hono {
   return createApp(base.log, { unattended: true }).on("POST", ["/", "/cron"], async (c) => {
     const engine = { ...forRequest(base, c), caller: "cron" };
     const request = validate(tickSchema, await readJson(c));

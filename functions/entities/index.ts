@@ -1,5 +1,6 @@
 import type { Context, Hono } from "hono";
-import { kindSettings, recordsEach } from "../../shared/config/kinds.ts";
+import { kindSettings, recordsEach } from "../../shared/changes/settings.ts";
+import type { Services } from "../../shared/config/services.ts";
 import { MAX_REQUEST_BYTES } from "../../shared/datastore/size.ts";
 import { createApp, noRoute } from "../../shared/http/app.ts";
 import { idempotencyKeyOf, once } from "../../shared/http/idempotency.ts";
@@ -7,7 +8,6 @@ import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/htt
 import { Ticket } from "../../shared/http/ticket.ts";
 import type { Json } from "../../shared/input/json.ts";
 import { validate } from "../../shared/input/validate.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { count } from "../../shared/reads/count.ts";
 import { lookup } from "../../shared/reads/lookup.ts";
@@ -28,7 +28,7 @@ import { writeRequestSchema } from "../../shared/writes/request.ts";
 import { deferredSchema } from "../../shared/writes/result-schema.ts";
 import { Writer } from "../../shared/writes/writer.ts";
 
-export function app(engine: Engine): Hono {
+export function app(engine: Services): Hono {
   const routes = createApp(engine.log);
   const writer = new Writer(engine);
   const reads = new Map<string | undefined, (body: Json) => Promise<object>>([

@@ -1,11 +1,11 @@
 import type { Hono } from "hono";
+import type { Services } from "../../shared/config/services.ts";
 import { doctorRequestSchema } from "../../shared/doctor/report.ts";
 import { noFieldsSchema, readJson, readQuery } from "../../shared/http/request.ts";
 import { validate } from "../../shared/input/validate.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 
-export function addDoctorRoutes(routes: Hono, engine: Engine): void {
+export function addDoctorRoutes(routes: Hono, engine: Services): void {
   // It leaves nothing behind, so a repeat needs no receipt and simply checks again.
   routes.post("/doctor", async (c) => {
     readQuery(c, noFieldsSchema);

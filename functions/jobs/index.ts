@@ -1,5 +1,6 @@
 import type { Hono } from "hono";
 import { z } from "zod";
+import type { Services } from "../../shared/config/services.ts";
 import { createApp, noRoute } from "../../shared/http/app.ts";
 import { once, type Recorder } from "../../shared/http/idempotency.ts";
 import {
@@ -11,7 +12,6 @@ import {
   splitVerb,
 } from "../../shared/http/request.ts";
 import { validate } from "../../shared/input/validate.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import { listFailures } from "../../shared/jobs/failures.ts";
 import {
   retryJob,
@@ -22,6 +22,7 @@ import {
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { progressOf } from "../../shared/jobs/progress.ts";
 import type { Job } from "../../shared/jobs/records.ts";
+import { getJob } from "../../shared/jobs/records.ts";
 import { planJob, startJob } from "../../shared/jobs/start.ts";
 import {
   type Alongside,
@@ -30,7 +31,7 @@ import {
   STEERINGS,
   steerJob,
 } from "../../shared/jobs/steer.ts";
-import { getJob, inspect, listJobs, viewOf } from "../../shared/jobs/view.ts";
+import { inspect, listJobs, viewOf } from "../../shared/jobs/view.ts";
 import { listKinds } from "../../shared/reads/kinds.ts";
 import { kindsSchema } from "../../shared/reads/schema.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
@@ -47,7 +48,7 @@ export const pagingSchema = z.strictObject({
 
 export const rateChangeSchema = z.strictObject({ rate: rateSchema.nullable() });
 
-export function app(engine: Engine): Hono {
+export function app(engine: Services): Hono {
   const { db } = engine;
   const routes = createApp(engine.log);
   const alongside = (record?: Recorder): Alongside | undefined =>

@@ -1,13 +1,13 @@
 import type { Hono } from "hono";
+import type { Services } from "../../shared/config/services.ts";
 import { noRoute } from "../../shared/http/app.ts";
 import { once } from "../../shared/http/idempotency.ts";
 import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/http/request.ts";
 import { validate } from "../../shared/input/validate.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { listSchedules, runSchedule } from "../../shared/schedules/runs.ts";
 
-export function addScheduleRoutes(routes: Hono, engine: Engine): void {
+export function addScheduleRoutes(routes: Hono, engine: Services): void {
   routes.get("/schedules", async () => Response.json({ schedules: await listSchedules(engine) }));
 
   routes.post("/schedules/:target", async (c) => {

@@ -1,14 +1,14 @@
 import type { Hono } from "hono";
+import type { Services } from "../../shared/config/services.ts";
 import { readJson } from "../../shared/http/request.ts";
 import { validate } from "../../shared/input/validate.ts";
 import { wake } from "../../shared/jobs/dispatch.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
-import { runningJobs } from "../../shared/jobs/sweep.ts";
+import { runningJobs } from "../../shared/jobs/records.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
 import { changeThrottle, readThrottle } from "../../shared/throttle/control.ts";
 import { throttleChangeSchema } from "../../shared/throttle/control-schema.ts";
 
-export function addThrottleRoutes(routes: Hono, engine: Engine): void {
+export function addThrottleRoutes(routes: Hono, engine: Services): void {
   const { budget, db } = engine;
 
   routes.get("/throttle", async () =>

@@ -1,13 +1,13 @@
 import type { Hono } from "hono";
+import type { Services } from "../../shared/config/services.ts";
 import { createApp, noRoute, tracedLog } from "../../shared/http/app.ts";
 import { idempotencyKeyOf } from "../../shared/http/idempotency.ts";
 import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/http/request.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import { Limits } from "../../shared/limits/limits.ts";
 import type { Decision } from "../../shared/limits/rules.ts";
 import { StatusError } from "../../shared/runtime/status.ts";
 
-export function app(engine: Engine): Hono {
+export function app(engine: Services): Hono {
   const limits = new Limits(engine, engine.config.limits);
 
   return createApp(engine.log).post("/limits/:target", async (c) => {

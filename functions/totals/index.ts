@@ -2,6 +2,7 @@ import type { Hono } from "hono";
 import { z } from "zod";
 import { readAggregate } from "../../shared/aggregates/view.ts";
 import { aggregateListSchema } from "../../shared/aggregates/view-schema.ts";
+import type { Services } from "../../shared/config/services.ts";
 import { Counters } from "../../shared/counters/counters.ts";
 import { integerToJson } from "../../shared/datastore/key-json.ts";
 import { createApp, noRoute } from "../../shared/http/app.ts";
@@ -15,7 +16,6 @@ import {
 } from "../../shared/http/request.ts";
 import { parseLoosely } from "../../shared/input/json.ts";
 import { inField, named, validate } from "../../shared/input/validate.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
 
 const GROUP = "group.";
@@ -37,7 +37,7 @@ export const countersQuerySchema = z.strictObject({
 });
 export const incrementSchema = z.strictObject({ by: z.unknown().optional() });
 
-export function app(engine: Engine): Hono {
+export function app(engine: Services): Hono {
   const routes = createApp(engine.log);
   const counters = new Counters(engine);
 

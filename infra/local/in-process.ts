@@ -1,9 +1,9 @@
 import { createEngine } from "../../functions/environment.ts";
 import type { Config } from "../../shared/config/schema.ts";
 import type { Database } from "../../shared/datastore/database.ts";
+import { getJob } from "../../shared/jobs/records.ts";
 import { sweepJob } from "../../shared/jobs/sweep.ts";
 import type { TaskQueue } from "../../shared/jobs/tasks.ts";
-import { getJob } from "../../shared/jobs/view.ts";
 import type { Log } from "../../shared/runtime/log.ts";
 import { hasStatus } from "../../shared/runtime/status.ts";
 import { localCaller } from "./loopback.ts";

@@ -1,9 +1,9 @@
 /** A stand-in for the part of Cloud Scheduler's v1 API that deals with HTTP targets. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { Cron } from "croner";
-import { checkCron } from "../../shared/config/schedules.ts";
 import { show } from "../../shared/input/json.ts";
 import { invalid, StatusError } from "../../shared/runtime/status.ts";
+import { checkCron } from "../../shared/schedules/settings.ts";
 import { protosOf, serveGrpc } from "./grpc-server.ts";
 import { checkLocalUrl, send } from "./http-call.ts";
 import { checkLocation } from "./locations.ts";

@@ -1,10 +1,10 @@
 import { createEngine, LOCAL_REGION } from "../../functions/environment.ts";
 import type { Config } from "../../shared/config/schema.ts";
+import type { Services } from "../../shared/config/services.ts";
 import { Database } from "../../shared/datastore/database.ts";
 import type { DatastoreRpc, Target } from "../../shared/datastore/rpc.ts";
 import { errorResponse } from "../../shared/http/app.ts";
 import { cloudTasks } from "../../shared/jobs/cloud-tasks.ts";
-import type { Engine } from "../../shared/jobs/engine.ts";
 import type { TaskQueue } from "../../shared/jobs/tasks.ts";
 import { StatusError } from "../../shared/runtime/status.ts";
 import { adminClients } from "../deploy/clients.ts";
@@ -25,7 +25,7 @@ export interface StackOptions {
   target: Target;
   config: Config;
   /** Replace the engine's usual ones. */
-  parts?: Partial<Engine>;
+  parts?: Partial<Services>;
   /** False leaves out the scheduler, whose ticks follow the real clock. */
   scheduled?: boolean;
   wrapTasks?: (tasks: TaskQueue) => TaskQueue;

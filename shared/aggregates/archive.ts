@@ -1,5 +1,5 @@
 /** What pruned entities added to an aggregate. A prune stores it with each page, and a rebuild adds it back. */
-import type { Definition } from "../config/aggregates.ts";
+
 import { BundleKind } from "../datastore/bundle.ts";
 import type { Database } from "../datastore/database.ts";
 import { keyOrder } from "../datastore/order.ts";
@@ -9,6 +9,7 @@ import { digest } from "../runtime/digest.ts";
 import type { Range } from "../selection/range.ts";
 import { shapeOf } from "./definition.ts";
 import type { Share } from "./grouping.ts";
+import type { Definition } from "./settings.ts";
 import { STATES } from "./state.ts";
 import { merge } from "./summary.ts";
 

@@ -1,5 +1,5 @@
 import { DateTime } from "luxon";
-import type { Definition } from "../config/aggregates.ts";
+import type { Definition } from "./settings.ts";
 
 const UNIT_MS = { minute: 60_000, hour: 3_600_000 };
 

@@ -1,7 +1,8 @@
 /** What follows from an aggregate's entry in the config. */
-import { type Aggregate, type Definition, definitionSchema } from "../config/aggregates.ts";
+
 import { durationMs } from "../input/duration.ts";
 import { digest } from "../runtime/digest.ts";
+import { type Aggregate, type Definition, definitionSchema } from "./settings.ts";
 
 /** When an aggregate is worked on. Changing this changes no total. */
 export interface Pace {

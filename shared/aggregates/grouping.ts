@@ -1,6 +1,5 @@
 /** Which totals an entity adds to, and what. */
 import { z } from "zod";
-import type { Definition } from "../config/aggregates.ts";
 import { MAX_MICROS, MIN_MICROS } from "../datastore/time.ts";
 import { valueToJson } from "../datastore/value-json.ts";
 import { numberOf } from "../datastore/values.ts";
@@ -13,6 +12,7 @@ import { timeIn } from "../selection/time-format.ts";
 import { Buckets } from "./buckets.ts";
 import { measuredBy } from "./definition.ts";
 import { rowId } from "./row-id.ts";
+import type { Definition } from "./settings.ts";
 import { summaryOf, summarySchema } from "./summary.ts";
 
 const MAX_GROUPS_EACH = 1000;

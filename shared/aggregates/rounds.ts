@@ -1,5 +1,5 @@
 /** How an aggregate's state changes as a round is planned, completed or abandoned. */
-import type { Aggregate } from "../config/aggregates.ts";
+
 import type { Database } from "../datastore/database.ts";
 import { show } from "../input/json.ts";
 import { StatusError } from "../runtime/status.ts";
@@ -7,6 +7,7 @@ import { countKeys } from "../selection/range.ts";
 import { archiveOf } from "./archive.ts";
 import { changedWindows } from "./compare.ts";
 import { definitionOf, isSame, paceOf, shapeOf } from "./definition.ts";
+import type { Aggregate } from "./settings.ts";
 import type { Edition, Round, State, Wish } from "./state.ts";
 import { endOf, extended, trimmed, type Windows } from "./windows.ts";
 

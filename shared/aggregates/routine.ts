@@ -1,6 +1,7 @@
 /** What `cron` does for each aggregate. */
-import type { Aggregate } from "../config/aggregates.ts";
+
 import type { Database } from "../datastore/database.ts";
+import type { Store } from "../datastore/record.ts";
 import type { Engine } from "../jobs/engine.ts";
 import { hasEnded, JOBS, jobKey } from "../jobs/records.ts";
 import { planJob, startJob } from "../jobs/start.ts";
@@ -10,6 +11,7 @@ import { withRetries } from "../runtime/retry.ts";
 import { countKeys, type Range } from "../selection/range.ts";
 import { paceOf } from "./definition.ts";
 import { isComparisonDue, movedOn, usable } from "./rounds.ts";
+import type { Aggregate, AggregatesConfig } from "./settings.ts";
 import { getState, STATES } from "./state.ts";
 import { rangesBetween } from "./timeline.ts";
 
@@ -17,7 +19,9 @@ import { rangesBetween } from "./timeline.ts";
 const REST_AFTER_STOP_MS = 10 * 60_000;
 
 /** Says how many jobs it started. */
-export async function advanceAggregates(engine: Engine): Promise<number> {
+export async function advanceAggregates(
+  engine: Engine & { config: AggregatesConfig },
+): Promise<number> {
   let started = 0;
   for (const [name, aggregate] of Object.entries(engine.config.aggregates)) {
     try {
@@ -35,7 +39,7 @@ export async function advanceAggregates(engine: Engine): Promise<number> {
 
 /** Where nothing is new, it moves the position itself, which is far cheaper than a job. */
 async function dueRun(
-  { db, clock }: Engine,
+  { db, clock }: Store,
   name: string,
   aggregate: Aggregate,
 ): Promise<{ routine: boolean } | undefined> {

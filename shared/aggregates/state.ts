@@ -6,11 +6,11 @@
  * - While no job is busy, `cron` moves the position over time that has no entities.
  */
 import { z } from "zod";
-import { definitionSchema } from "../config/aggregates.ts";
 import type { Database } from "../datastore/database.ts";
 import { RecordKind, type Stored } from "../datastore/record.ts";
 import type { Key } from "../datastore/wire.ts";
 import { digest } from "../runtime/digest.ts";
+import { definitionSchema } from "./settings.ts";
 
 /** One set of totals, built under one definition. */
 const editionSchema = z.object({

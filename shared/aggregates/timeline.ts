@@ -2,7 +2,7 @@
  * The index on an aggregate's time. Positions and windows are places in it, so they divide the
  * entities exactly even where it does not sort by true time, as with text that has offsets.
  */
-import type { Definition } from "../config/aggregates.ts";
+
 import type { Database } from "../datastore/database.ts";
 import { compare, valueOrder } from "../datastore/order.ts";
 import { doubleValue, integerValue, stringValue, timeValue } from "../datastore/values.ts";
@@ -10,6 +10,7 @@ import type { Value } from "../datastore/wire.ts";
 import { type Condition, compareValues } from "../selection/conditions.ts";
 import type { Range } from "../selection/range.ts";
 import { Selector } from "../selection/selector.ts";
+import type { Definition } from "./settings.ts";
 
 function boundAt({ format = "timestamp" }: Definition, atMs: number): Value {
   if (format === "timestamp") return timeValue(BigInt(atMs) * 1000n);

@@ -1,5 +1,5 @@
 /** Answers a query of an aggregate. */
-import type { Aggregate, Definition } from "../config/aggregates.ts";
+
 import type { Database } from "../datastore/database.ts";
 import { parseTime, readIsoTime } from "../datastore/time.ts";
 import { valueFromJson, valueToJson } from "../datastore/value-json.ts";
@@ -10,6 +10,7 @@ import { groupValue } from "../selection/group-values.ts";
 import { Buckets } from "./buckets.ts";
 import { isSame, measuredBy } from "./definition.ts";
 import { type Found, find, type Search } from "./finder.ts";
+import type { Aggregate, Definition } from "./settings.ts";
 import { getState } from "./state.ts";
 import { type Amount, measure } from "./summary.ts";
 import type { AggregateQuery, AggregateRow, AggregateView } from "./view-schema.ts";

@@ -1,17 +1,13 @@
 import { z } from "zod";
-import { durationSchema } from "../input/duration.ts";
-import { numeric } from "../input/validate.ts";
+import { aggregatesSchema } from "../aggregates/settings.ts";
+import { kindsSchema } from "../changes/settings.ts";
+import { jobSettingsSchema, pricesSchema } from "../jobs/settings.ts";
 import { ruleSchema } from "../limits/rules.ts";
+import { transformSchema } from "../operations/backfill/settings.ts";
 import type { JobSpec } from "../operations/job-spec.ts";
+import { schedulesSchema } from "../schedules/settings.ts";
 import { settingsSchema } from "../throttle/settings.ts";
-import { aggregatesSchema } from "./aggregates.ts";
 import { deploySchema } from "./deploy.ts";
-import { kindsSchema } from "./kinds.ts";
-import { schedulesSchema } from "./schedules.ts";
-import { transformSchema } from "./transform.ts";
-
-/** For 100,000 operations. The defaults are Google's lowest, for a single region. */
-const price = (usual: number) => numeric(z.number().min(0)).default(usual);
 
 export const configSchema = z.strictObject({
   throttle: settingsSchema.prefault({}),
@@ -19,22 +15,8 @@ export const configSchema = z.strictObject({
   transforms: z.record(z.string(), transformSchema).default({}),
   aggregates: aggregatesSchema.default({}),
   schedules: schedulesSchema.default({}),
-  jobs: z
-    .strictObject({
-      keepFor: durationSchema.default("30d"),
-      transformTimeout: durationSchema.default("5s"),
-    })
-    .prefault({}),
-  prices: z
-    .strictObject({
-      reads: price(0.03),
-      writes: price(0.09),
-      deletes: price(0.01),
-      /** For a GiB a month. */
-      storage: price(0.15),
-      currency: z.string().default("USD"),
-    })
-    .prefault({}),
+  jobs: jobSettingsSchema.prefault({}),
+  prices: pricesSchema.prefault({}),
   limits: z.record(z.string(), ruleSchema).default({}),
   deploy: deploySchema.default({}),
 });

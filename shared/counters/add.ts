@@ -1,9 +1,8 @@
 import { z } from "zod";
-import type { Database } from "../datastore/database.ts";
+import type { Store } from "../datastore/record.ts";
 import { Receipts, type Ticket } from "../http/ticket.ts";
 import { randomId } from "../runtime/clock.ts";
 import { hasClass, isConflict, isRetryable } from "../runtime/errors.ts";
-import type { Timing } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
 import { added, COUNTERS, type CounterShard, counterKey, emptyShard } from "./shards.ts";
 import { shardsAt, type Widths } from "./width.ts";
@@ -29,7 +28,7 @@ interface Doubt {
 
 /** Adds increments of one counter to one of its shards, in one commit with their receipts. */
 export async function add(
-  { db, clock, random }: Timing & { db: Database },
+  { db, clock, random }: Store,
   widths: Widths,
   batch: Increment[],
   untilMs: number,

@@ -1,6 +1,6 @@
-import type { Database } from "../datastore/database.ts";
 import { filter } from "../datastore/filters.ts";
 import { KEY_PROPERTY } from "../datastore/names.ts";
+import type { Store } from "../datastore/record.ts";
 import { clampInteger, keyValue } from "../datastore/values.ts";
 import { Ticket } from "../http/ticket.ts";
 import { isObject, show } from "../input/json.ts";
@@ -8,7 +8,7 @@ import { inField } from "../input/validate.ts";
 import { recordsOf } from "../jobs/records.ts";
 import { digest } from "../runtime/digest.ts";
 import { Lines } from "../runtime/lines.ts";
-import { type Timing, withRetries } from "../runtime/retry.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { invalid } from "../runtime/status.ts";
 import { queryOf } from "../selection/range.ts";
 import { add, type Increment } from "./add.ts";
@@ -19,10 +19,10 @@ const MAX_NAME_BYTES = 1500;
 
 /** Counters that take many increments a second and stay exact. One that was never used is 0. */
 export class Counters {
-  readonly #services: Timing & { db: Database };
+  readonly #services: Store;
   readonly #lines: Lines<Increment, true>;
 
-  constructor(services: Timing & { db: Database }) {
+  constructor(services: Store) {
     const widths = new Widths();
     this.#services = services;
     this.#lines = new Lines(services.clock, (batch, untilMs) =>

@@ -1,6 +1,6 @@
 /** The JSON spelling of whole entities. */
-import type { Json, JsonObject } from "../input/json.ts";
-import { isObject } from "../input/json.ts";
+import { z } from "zod";
+import { isObject, type Json, type JsonObject } from "../input/json.ts";
 import { inField } from "../input/validate.ts";
 import { digest } from "../runtime/digest.ts";
 import { withIndexing } from "./index-flags.ts";
@@ -98,3 +98,9 @@ function sorted(json: unknown): unknown {
       .map((name) => [name, sorted(json[name])]),
   );
 }
+
+export const entityJsonSchema = z.object({
+  key: z.array(z.json()),
+  properties: z.record(z.string(), z.json()),
+  unindexed: z.array(z.string()).optional(),
+});

@@ -13,6 +13,11 @@ import type { Entity, EntityResult, Key, Mutation, Properties, Query } from "./w
 const FORMAT = 1;
 export const CONTENDED_ATTEMPTS = 12;
 
+/** A database, and what it takes to retry a call to it. */
+export interface Store extends Timing {
+  db: Database;
+}
+
 export interface Stored<T> {
   key: Key;
   version: string;
@@ -81,7 +86,7 @@ export class RecordKind<T> {
    * the record, and those `alongside` it, take a write, so that the commit is not stale when it is sent.
    */
   async getToChange(
-    { db, clock, random }: Timing & { db: Database },
+    { db, clock, random }: Store,
     key: Key,
     alongside: Key[] = [],
   ): Promise<Stored<T> | undefined> {
@@ -133,7 +138,7 @@ export class RecordKind<T> {
    * idempotent. `also` gives further mutations for the same commit.
    */
   change<Result extends T | undefined>(
-    { db, ...timing }: Timing & { db: Database },
+    { db, ...timing }: Store,
     key: Key,
     edit: (value: T | undefined) => Result | Promise<Result>,
     also: (value: T) => Promise<Mutation[]> = async () => [],

@@ -1,9 +1,9 @@
 /** The record of `cron`'s latest tick. `cron` alone writes it, and `doctor` reads it. */
+
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
-import { RecordKind } from "../datastore/record.ts";
-import type { Engine } from "../jobs/engine.ts";
-import { logError } from "../runtime/log.ts";
+import { RecordKind, type Store } from "../datastore/record.ts";
+import { type Log, logError } from "../runtime/log.ts";
 import { VERSION } from "./version.ts";
 
 const heartbeatSchema = z.object({ atMs: z.number(), version: z.string() });
@@ -13,7 +13,7 @@ export const HEARTBEATS = new RecordKind("Heartbeat", heartbeatSchema);
 const NAME = "cron";
 
 /** Never throws: the tick's work is done, and the next one writes the record again. */
-export async function writeHeartbeat({ db, clock, log }: Engine): Promise<void> {
+export async function writeHeartbeat({ db, clock, log }: Store & { log: Log }): Promise<void> {
   const heartbeat = { atMs: clock.now(), version: VERSION };
   await db
     .commit([HEARTBEATS.put(HEARTBEATS.key(db, NAME), heartbeat)])

@@ -3,6 +3,7 @@ import { microsOf } from "../datastore/time.ts";
 import type { Entity, Key, Mutation } from "../datastore/wire.ts";
 import type { Engine } from "../jobs/engine.ts";
 import { randomId } from "../runtime/clock.ts";
+import type { SchedulesConfig } from "../schedules/settings.ts";
 import { withPausedRetries } from "./retries.ts";
 import { SCRATCH, type ScratchRecord } from "./scratch-record.ts";
 
@@ -22,7 +23,7 @@ export class Stopped extends Error {}
 
 /** One run of `doctor`: its scratch entities, and its time. */
 export class Run {
-  readonly engine: Engine;
+  readonly engine: Engine & { config: SchedulesConfig };
   readonly id: string;
   readonly target: Target;
   readonly startedAtMs: number;
@@ -32,7 +33,7 @@ export class Run {
   committedAtMicros: bigint | undefined;
   readonly #signal: AbortSignal;
 
-  constructor(engine: Engine, signal: AbortSignal) {
+  constructor(engine: Engine & { config: SchedulesConfig }, signal: AbortSignal) {
     const { projectId, databaseId } = engine.db.partition("");
     this.engine = engine;
     this.id = randomId(engine.random);

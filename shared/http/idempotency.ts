@@ -1,9 +1,9 @@
 import type { Context } from "hono";
-import type { Database } from "../datastore/database.ts";
+import type { Store } from "../datastore/record.ts";
 import type { Mutation } from "../datastore/wire.ts";
 import type { Json } from "../input/json.ts";
 import { digest } from "../runtime/digest.ts";
-import { type Timing, withRetries } from "../runtime/retry.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { RECEIPTS, Ticket } from "./ticket.ts";
 
 /** Gives the mutations that record an answer. */
@@ -20,7 +20,7 @@ export function idempotencyKeyOf({ req }: Context): string | undefined {
  * only one can insert it. That answer stands if the function dies before `act` returns a fuller one.
  */
 export async function once(
-  services: Timing & { db: Database },
+  services: Store,
   c: Context,
   body: Json,
   act: (record?: Recorder) => Promise<unknown>,

@@ -2,6 +2,7 @@ import { BILLED_KINDS, billFor } from "../datastore/billed.ts";
 import type { Batch } from "../datastore/database.ts";
 import { MAX_GROUPS } from "../datastore/entity-groups.ts";
 import { kindOf, OWN_NAMESPACE } from "../datastore/names.ts";
+import type { Store } from "../datastore/record.ts";
 import type { Key, Mutation, Query } from "../datastore/wire.ts";
 import { type Random, randomId } from "../runtime/clock.ts";
 import { digest } from "../runtime/digest.ts";
@@ -18,11 +19,13 @@ const MAX_RUN_MS = 20_000;
 /** When so many records in a row are aborted, each alone, the fault is not theirs. */
 const MAX_ABORTED_IN_A_ROW = 3;
 
+type CleanupServices = Store & Pick<Engine, "log" | "budget" | "pageSize">;
+
 export type CleanupStep = (broom: Broom) => Promise<void>;
 
 /** Deletes Upkeep's own records under the budget, for as long as one tick of `cron` may. */
 export class Broom {
-  readonly engine: Engine;
+  readonly engine: CleanupServices;
   readonly #lease: Lease;
   readonly #endMs: number;
   readonly #errors: unknown[] = [];
@@ -30,7 +33,7 @@ export class Broom {
   positions: Positions = { columns: {}, ranges: {} };
   deleted = 0;
 
-  constructor(engine: Engine) {
+  constructor(engine: CleanupServices) {
     const { budget, clock, random } = engine;
     this.engine = { ...engine, db: engine.db.fork() };
     this.#lease = new Lease(budget, this.engine.db, {

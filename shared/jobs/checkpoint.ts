@@ -1,11 +1,10 @@
 import { addBilled, type Billed, billFor, NOTHING_BILLED } from "../datastore/billed.ts";
-import type { Stored } from "../datastore/record.ts";
+import type { Store, Stored } from "../datastore/record.ts";
 import type { Mutation } from "../datastore/wire.ts";
 import { randomId } from "../runtime/clock.ts";
 import { hasClass } from "../runtime/errors.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
-import type { Engine } from "./engine.ts";
 import { JOBS, type Job, jobKey, SHARDS, type Shard } from "./records.ts";
 import { addTally } from "./tally.ts";
 
@@ -18,14 +17,14 @@ export class Superseded extends Error {}
  * two workers on one shard only one gets on.
  */
 export class Checkpoint {
-  readonly #engine: Engine;
+  readonly #engine: Store;
   readonly #slice: string;
   #stored: Stored<Shard>;
   #attempts = 0;
   /** How much of what the slice was billed is in the shard's tally. */
   #accounted: Billed = NOTHING_BILLED;
 
-  constructor(engine: Engine, stored: Stored<Shard>) {
+  constructor(engine: Store, stored: Stored<Shard>) {
     this.#engine = engine;
     this.#slice = randomId(engine.random);
     this.#stored = stored;

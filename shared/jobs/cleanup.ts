@@ -1,14 +1,15 @@
 /** Which of Upkeep's own records have had their time. */
+
 import { PARTS } from "../datastore/bundle.ts";
 import { guard } from "../datastore/database.ts";
 import { KEYS_ONLY } from "../datastore/filters.ts";
+import type { Store } from "../datastore/record.ts";
 import type { EntityResult, Key, Mutation } from "../datastore/wire.ts";
 import { durationMs } from "../input/duration.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { queryOf } from "../selection/range.ts";
 import type { Broom, CleanupStep } from "./broom.ts";
 import { visitDue } from "./due-scan.ts";
-import type { Engine } from "./engine.ts";
 import { FAILURES } from "./failures.ts";
 import {
   hasEnded,
@@ -27,15 +28,17 @@ export interface Clearable {
   expiring: string[];
   /** Kinds in which operations store records under a page's name. */
   ofJobs: string[];
+  /** How long a job's records stay after it has ended. */
+  keepFor: string;
 }
 
 /** The records of a kind whose names start so. */
 type Prefix = [kind: string, prefix: string];
 
 /** The steps that delete expired records, expired undo data and old jobs. */
-export function clearingOld({ expiring, ofJobs }: Clearable): CleanupStep[] {
+export function clearingOld({ expiring, ofJobs, keepFor }: Clearable): CleanupStep[] {
   return [
-    (broom) => clearJobs(broom, ofJobs),
+    (broom) => clearJobs(broom, ofJobs, keepFor),
     ...expiring.map((kind) => (broom: Broom) => clearExpired(broom, kind)),
   ];
 }
@@ -56,8 +59,8 @@ function clearExpired(broom: Broom, kind: string): Promise<void> {
   });
 }
 
-async function clearJobs(broom: Broom, kinds: string[]): Promise<void> {
-  const { clock, config } = broom.engine;
+async function clearJobs(broom: Broom, kinds: string[], keepFor: string): Promise<void> {
+  const { clock } = broom.engine;
   const each = (column: string, beforeMs: number, clear: (job: Job) => Promise<boolean>) => {
     const visit = async (rows: EntityResult[]): Promise<number> => {
       let cleared = 0;
@@ -72,7 +75,7 @@ async function clearJobs(broom: Broom, kinds: string[]): Promise<void> {
   await each("undoableUntil", clock.now(), (job) => clearUndo(broom, job));
   await each(
     "endedAt",
-    clock.now() - durationMs(config.jobs.keepFor),
+    clock.now() - durationMs(keepFor),
     async (job) => undoableUntilMs(job) === undefined && clearJob(broom, job, kinds),
   );
 }
@@ -149,7 +152,7 @@ function deletesOf(records: { key: Key }[]): Mutation[] {
 }
 
 /** Whether no undo or retry is still reading the job's records. */
-async function isFree(engine: Engine, { followers = [] }: Job): Promise<boolean> {
+async function isFree(engine: Store, { followers = [] }: Job): Promise<boolean> {
   const { db } = engine;
   const jobs = await withRetries(engine, () =>
     JOBS.getAll(

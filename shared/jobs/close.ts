@@ -1,8 +1,6 @@
 import { crewOf } from "./crew.ts";
-import { wake } from "./dispatch.ts";
-import type { Engine } from "./engine.ts";
-import { JOB_FAILED } from "./fail.ts";
-import { launch } from "./launch.ts";
+import { JOB_FAILED, launch, wake } from "./dispatch.ts";
+import type { Dispatcher } from "./engine.ts";
 import type { Work } from "./operation.ts";
 import {
   JOBS,
@@ -21,7 +19,7 @@ const CLOSERS = 4;
 
 /** Folds a finished shard's tally into its job. The last shard starts the next pass, or ends the job. */
 export async function closeShard(
-  engine: Engine,
+  engine: Dispatcher,
   work: Work,
   shard: Shard,
   budgetIsAmple: boolean,

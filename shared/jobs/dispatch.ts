@@ -1,15 +1,19 @@
 /** Enqueueing cannot join a transaction, so it always follows the commit that calls for it. */
+
 import { digest } from "../runtime/digest.ts";
+import { isRetryable } from "../runtime/errors.ts";
+import { describeError, logError } from "../runtime/log.ts";
 import { withRetries } from "../runtime/retry.ts";
-import type { Engine } from "./engine.ts";
-import { type Job, openShards, SHARDS, type Shard, shardKey } from "./records.ts";
+import { messageOf, StatusError } from "../runtime/status.ts";
+import type { Dispatcher } from "./engine.ts";
+import { JOBS, type Job, jobKey, openShards, SHARDS, type Shard, shardKey } from "./records.ts";
 
 /**
  * Enqueues each shard's current step. A step's task has one name, so doing this twice is harmless,
  * but also useless if that task is lost: a `salt` gives it a new name.
  */
 export async function dispatch(
-  engine: Engine,
+  engine: Dispatcher,
   job: Job,
   shards: Shard[],
   salt = "",
@@ -30,7 +34,7 @@ export async function dispatch(
 
 /** Raises the shards' steps. Once this returns, no worker that was running them can commit. */
 export async function fence(
-  engine: Engine,
+  engine: Dispatcher,
   job: Job,
   shards: number[] = job.open,
 ): Promise<Shard[]> {
@@ -53,11 +57,54 @@ export async function fence(
 
 /** Runs now some of the shards that were put off until later: by default, those that a new rate could help. */
 export async function wake(
-  engine: Engine,
+  engine: Dispatcher,
   job: Job,
   pick = (all: Shard[]): Shard[] => all.filter(({ waiting }) => waiting?.reason !== "daily"),
 ): Promise<void> {
   const shards = (await openShards(engine.db, job)).map(({ value }) => value);
   const ids = pick(shards.filter(({ waiting }) => waiting)).map(({ id }) => id);
   await dispatch(engine, job, await fence(engine, job, ids));
+}
+
+/** Enqueues shards. If the queue is only away, `cron` makes up for it; if it refuses, the job fails. */
+export async function launch(
+  engine: Dispatcher,
+  job: Job,
+  shards: Shard[],
+  salt?: string,
+): Promise<Job> {
+  try {
+    await dispatch(engine, job, shards, salt);
+    return job;
+  } catch (error) {
+    const message = `cannot enqueue a task for ${job.worker}: ${messageOf(error)}`;
+    if (error instanceof StatusError && !isRetryable(error)) {
+      return (await failJob(engine, job.id, new StatusError(error.status, message))) ?? job;
+    }
+    engine.log("WARNING", message, { job: job.id });
+    return job;
+  }
+}
+
+/** On the log line of every job that fails, for an alert to match. */
+export const JOB_FAILED = { event: "job-failed" };
+
+/** Ends a running job as failed. */
+export async function failJob(
+  engine: Dispatcher,
+  id: string,
+  cause: unknown,
+): Promise<Job | undefined> {
+  const error = {
+    status: cause instanceof StatusError ? cause.status : "INTERNAL",
+    message: cause instanceof StatusError ? cause.message : describeError(cause),
+  };
+  logError(engine.log, "job failed", cause, { job: id, ...JOB_FAILED });
+  const job = await JOBS.change(engine, jobKey(engine.db, id), (old): Job | undefined =>
+    old?.state === "running"
+      ? { ...old, state: "failed", error, endedAtMs: engine.clock.now() }
+      : old,
+  );
+  if (job?.state === "failed") await fence(engine, job);
+  return job;
 }

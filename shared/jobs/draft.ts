@@ -1,18 +1,19 @@
 /** From an operation's decision to a commit. The safeguards that every job has are applied here. */
-import { isProtected } from "../config/kinds.ts";
+
+import type { Change } from "../changes/change.ts";
+import { spared } from "../changes/change.ts";
+import { isProtected, type KindsConfig } from "../changes/settings.ts";
 import { billFor } from "../datastore/billed.ts";
-import { guard } from "../datastore/database.ts";
+import { type Database, guard } from "../datastore/database.ts";
 import { kindOf } from "../datastore/names.ts";
 import { mutationBytes } from "../datastore/size.ts";
-import type { Key, Mutation } from "../datastore/wire.ts";
-import { show } from "../input/json.ts";
+import type { Mutation } from "../datastore/wire.ts";
 import type { Segment } from "../selection/source.ts";
 import type { Cost } from "../throttle/lease.ts";
 import { realRunAdds, sample } from "./dry-run.ts";
-import type { Engine } from "./engine.ts";
 import { recordFailure, unfailed } from "./failures.ts";
-import { addFindings, type Path, sums } from "./findings.ts";
-import type { Change, Decision, Failure } from "./operation.ts";
+import { addFindings, kindPath, sums } from "./findings.ts";
+import type { Decision } from "./operation.ts";
 import { pageName, type Shard } from "./records.ts";
 import type { Spec } from "./spec.ts";
 import type { Tally } from "./tally.ts";
@@ -29,7 +30,7 @@ export interface Draft extends Pick<Decision, "committed"> {
 }
 
 export async function draftOf(
-  { db, config }: Engine,
+  { db, config }: { db: Database; config: KindsConfig },
   spec: Spec,
   shard: Shard,
   decision: Decision,
@@ -89,14 +90,6 @@ export async function draftOf(
 
 function bytesOf(mutations: Mutation[]): number {
   return mutations.reduce((sum, mutation) => sum + mutationBytes(mutation), 0);
-}
-
-export function kindPath(key: Key, fate: "written" | "deleted"): Path {
-  return ["kinds", kindOf(key), fate];
-}
-
-export function spared(key: Key): Failure {
-  return { key, cause: `not deleted: the kind ${show(kindOf(key))} is protected` };
 }
 
 function mutationOf({ key, before, after: properties }: Change): Mutation {

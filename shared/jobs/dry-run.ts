@@ -1,12 +1,13 @@
 /** What a dry run notes in place of writing, and what that says about the real run. */
-import type { Config } from "../config/schema.ts";
+
+import type { Change } from "../changes/change.ts";
 import { BILLED_KINDS, type Billed, mapBilled } from "../datastore/billed.ts";
 import type { Database } from "../datastore/database.ts";
 import { entityToJson } from "../datastore/entity-json.ts";
 import type { Entity } from "../datastore/wire.ts";
 import type { Json } from "../input/json.ts";
 import { type Findings, itemsOf, sumAt, sums, top } from "./findings.ts";
-import type { Change } from "./operation.ts";
+import type { Prices } from "./settings.ts";
 import type { Tally } from "./tally.ts";
 
 const SAMPLES = 10;
@@ -66,10 +67,7 @@ function abridged({ key, properties }: Entity): Json {
   };
 }
 
-export function priceOf(
-  billed: Billed,
-  prices: Config["prices"],
-): { amount: number; currency: string } {
+export function priceOf(billed: Billed, prices: Prices): { amount: number; currency: string } {
   const amount = BILLED_KINDS.reduce(
     (sum, kind) => sum + (billed[kind] * prices[kind]) / 100_000,
     0,

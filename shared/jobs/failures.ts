@@ -1,5 +1,6 @@
 /** The entities that a job could not change. Each has one record, however often the job meets it. */
 import { z } from "zod";
+import type { Failure } from "../changes/change.ts";
 import type { Database } from "../datastore/database.ts";
 import { pathToJson } from "../datastore/key-json.ts";
 import { keyOrder } from "../datastore/order.ts";
@@ -7,7 +8,6 @@ import { RecordKind } from "../datastore/record.ts";
 import type { Key, Mutation } from "../datastore/wire.ts";
 import { digest } from "../runtime/digest.ts";
 import { queryOf, storedPathSchema } from "../selection/range.ts";
-import type { Failure } from "./operation.ts";
 import { recordsOf } from "./records.ts";
 import type { FailureView } from "./view-schema.ts";
 

@@ -1,6 +1,7 @@
-/** What pages learn beyond the counts, in a form that adds up in any order and stays small. */
 import { z } from "zod";
+import { kindOf } from "../datastore/names.ts";
 import { compare } from "../datastore/order.ts";
+import type { Key } from "../datastore/wire.ts";
 import type { Json } from "../input/json.ts";
 
 const TOP = 10;
@@ -71,4 +72,8 @@ export function namesAt(findings: Findings, ...path: Path): string[] {
 
 export function itemsOf(findings: Findings, list: string): Json[] {
   return (findings.tops?.[list] ?? []).map(({ item }) => item);
+}
+
+export function kindPath(key: Key, fate: "written" | "deleted"): Path {
+  return ["kinds", kindOf(key), fate];
 }

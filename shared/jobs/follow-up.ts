@@ -5,6 +5,7 @@ import { StatusError } from "../runtime/status.ts";
 import { fence } from "./dispatch.ts";
 import { type Engine, operationOf } from "./engine.ts";
 import {
+  getJob,
   hasEnded,
   JOBS,
   type Job,
@@ -16,7 +17,6 @@ import {
 import { commonFields } from "./spec.ts";
 import { planJob, startJob } from "./start.ts";
 import type { Alongside } from "./steer.ts";
-import { getJob } from "./view.ts";
 
 const { rate, maxShards, dryRun, maxEntities } = commonFields;
 export const undoOptionsSchema = z.strictObject({ rate, maxShards, dryRun });

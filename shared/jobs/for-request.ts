@@ -4,7 +4,7 @@ import { identityOf } from "../http/caller.ts";
 import type { Engine } from "./engine.ts";
 
 /** The engine with the request's caller, and a log that names its trace. */
-export function forRequest(engine: Engine, c: Context): Engine {
+export function forRequest<E extends Pick<Engine, "caller" | "log">>(engine: E, c: Context): E {
   return {
     ...engine,
     caller: identityOf(c.req.raw.headers) ?? engine.caller,

@@ -1,9 +1,9 @@
 /** The two ways in which a job stops itself before it does harm. */
 
 import type { Database } from "../datastore/database.ts";
+import type { Store } from "../datastore/record.ts";
 import { StatusError } from "../runtime/status.ts";
 import { type Checkpoint, Superseded } from "./checkpoint.ts";
-import type { Engine } from "./engine.ts";
 import { JOBS, type Job, openShards, type Shard } from "./records.ts";
 import { addTally, type Counts } from "./tally.ts";
 
@@ -11,7 +11,7 @@ import { addTally, type Counts } from "./tally.ts";
 const LEAST_TO_JUDGE = 50;
 
 /** Throws if over half of the entities that the job has tried have failed. */
-export async function stopIfMostFail({ db }: Engine, job: Job, shard: Shard): Promise<void> {
+export async function stopIfMostFail({ db }: Store, job: Job, shard: Shard): Promise<void> {
   const mostFail = ({ scanned, failed }: Counts): boolean =>
     scanned >= LEAST_TO_JUDGE && 2 * failed > scanned;
   // One shard may only have met a bad stretch.
@@ -40,7 +40,7 @@ export function hasRoomFor({ ceiling = 0, tally }: Shard, changes: number): bool
 
 /** False while other shards hold the room that `changes` need. Throws if the job has none left. */
 export async function reserve(
-  { db }: Engine,
+  { db }: Store,
   checkpoint: Checkpoint,
   max: number,
   changes: number,

@@ -1,30 +1,13 @@
 /** What the engine asks of a kind of job. An operation knows nothing of tasks or checkpoints. */
+
 import type { z } from "zod";
-import type { Config } from "../config/schema.ts";
+import type { Change, Failure } from "../changes/change.ts";
 import type { Database } from "../datastore/database.ts";
-import type { EntityResult, Key, Mutation, Properties } from "../datastore/wire.ts";
+import type { Mutation } from "../datastore/wire.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Page, Segment, Source, Taken } from "../selection/source.ts";
 import type { Findings } from "./findings.ts";
 import type { Worker } from "./tasks.ts";
-
-export interface Failure {
-  key: Key;
-  cause: string;
-}
-
-/** A write or a delete of one of the application's entities. A page has at most one for a key. */
-export interface Change {
-  key: Key;
-  /** The change is guarded by this version. Without it, a write is of a new entity and a delete is blind. */
-  before?: EntityResult;
-  /** Absent for a delete. */
-  after?: Properties;
-  /** How much it adds to `changed`, if not 1. */
-  counts?: number;
-  /** The job may change this entity in other pages too. */
-  shared?: boolean;
-}
 
 /** What to do about a page. */
 export interface Decision {
@@ -81,9 +64,8 @@ export interface Work extends Pick<Source, "open" | "estimate"> {
   stopsWhenMostFail?: boolean;
 }
 
-export interface Setting {
+export interface JobContext {
   db: Database;
-  config: Config;
   clock: Clock;
   job: string;
   /** `cron` started it, as it does again and again. */
@@ -100,7 +82,10 @@ export interface Setting {
   interrupt(types: string[]): Promise<void>;
 }
 
-export interface Operation {
+/** A job's context with the settings that its operation uses. */
+export type Configured<Config> = JobContext & { config: Config };
+
+export interface Operation<Context = JobContext> {
   worker: Worker;
   schema: z.ZodObject;
   /** Only another job's route starts it. */
@@ -108,7 +93,7 @@ export interface Operation {
   /** Why its jobs cannot be retried, if so. */
   noRetry?: string;
   /** Throws a 400 if the spec is not one of this operation's. */
-  prepare(spec: unknown, setting: Setting): Work;
+  prepare(spec: unknown, context: Context): Work;
   /** What the job's findings say to a caller. */
   report?(findings: Findings, spec: unknown): Record<string, unknown> | undefined;
 }

@@ -11,14 +11,15 @@
 import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
 import { dueAt } from "../datastore/due-column.ts";
+import { filter } from "../datastore/filters.ts";
 import { KEY_PROPERTY, OWN_NAMESPACE } from "../datastore/names.ts";
-import { RecordKind, type Stored } from "../datastore/record.ts";
+import { RecordKind, type Store, type Stored } from "../datastore/record.ts";
 import { booleanValue, timeValue } from "../datastore/values.ts";
 import type { Key, Query } from "../datastore/wire.ts";
 import { durationMs } from "../input/duration.ts";
 import { show } from "../input/json.ts";
 import type { Log } from "../runtime/log.ts";
-import { type Timing, withRetries } from "../runtime/retry.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { messageOf, StatusError } from "../runtime/status.ts";
 import type { Range } from "../selection/range.ts";
 import { type Segment, segmentSchema } from "../selection/source.ts";
@@ -149,7 +150,7 @@ export function skipping({ log }: { log: Log }): (error: unknown) => void {
 }
 
 export async function* jobsWhere(
-  services: Timing & { db: Database; log: Log },
+  services: Store & { log: Log },
   query: Query,
   { strict = false }: { strict?: boolean } = {},
 ): AsyncIterable<Job> {
@@ -195,4 +196,20 @@ export function jobKey(db: Database, id: string): Key {
 
 export function noSuchJob(id: string): StatusError {
   return new StatusError("NOT_FOUND", `there is no job ${show(id)}`);
+}
+
+/** A live worker writes its shard far more often than this, even when its calls time out. */
+export const QUIET_MS = 60_000;
+
+export function runningJobs(
+  services: Store & { log: Log },
+  options?: { strict: boolean },
+): AsyncIterable<Job> {
+  return jobsWhere(services, { filter: filter("running", "EQUAL", booleanValue(true)) }, options);
+}
+
+export async function getJob(db: Database, id: string): Promise<Job> {
+  const job = await JOBS.get(db, jobKey(db, id));
+  if (!job) throw noSuchJob(id);
+  return job.value;
 }

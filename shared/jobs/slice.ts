@@ -8,9 +8,8 @@ import { Lease, type Wait } from "../throttle/lease.ts";
 import { Checkpoint, Superseded } from "./checkpoint.ts";
 import { closeShard } from "./close.ts";
 import { rateOf, vacancies } from "./crew.ts";
-import { dispatch, wake } from "./dispatch.ts";
-import { type Engine, workOf } from "./engine.ts";
-import { failJob } from "./fail.ts";
+import { dispatch, failJob, wake } from "./dispatch.ts";
+import type { Engine } from "./engine.ts";
 import { stopIfMostFail } from "./fuse.ts";
 import type { Work } from "./operation.ts";
 import { Pager } from "./pager.ts";
@@ -18,6 +17,7 @@ import { JOBS, type Job, jobKey, SHARDS, type Shard, shardKey } from "./records.
 import { isNearlyDone, splitShard } from "./split.ts";
 import { MAX_STALL_MS } from "./sweep.ts";
 import type { Task } from "./tasks.ts";
+import { workOf } from "./work.ts";
 
 /** Only for a new rate or a vacancy: a pause or a cancel fences the worker off at once. */
 const JOB_POLL_MS = 3000;

@@ -1,8 +1,8 @@
 import { hasClass, isConflict, isRefusal } from "../runtime/errors.ts";
 import { type Share, split } from "../selection/split.ts";
 import type { Checkpoint } from "./checkpoint.ts";
-import type { Engine } from "./engine.ts";
-import { launch } from "./launch.ts";
+import { launch } from "./dispatch.ts";
+import type { Dispatcher } from "./engine.ts";
 import { JOBS, type Job, newShard, SHARDS, type Shard, shardKey } from "./records.ts";
 
 /** With the job and the splitting shard, this stays within 25 entity groups. */
@@ -25,7 +25,7 @@ export function isNearlyDone({ total, tally, segments }: Shard, pageSize: number
  * nothing if too little is left to share.
  */
 export async function splitShard(
-  engine: Engine,
+  engine: Dispatcher,
   checkpoint: Checkpoint,
   job: Job,
   room: (job: Job) => number,

@@ -8,14 +8,14 @@ import { isRefusal } from "../runtime/errors.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { invalid } from "../runtime/status.ts";
 import type { Segment } from "../selection/source.ts";
-import { fence } from "./dispatch.ts";
-import { type Engine, operationOf, workOf } from "./engine.ts";
-import { launch } from "./launch.ts";
+import { fence, launch } from "./dispatch.ts";
+import { type Engine, operationOf } from "./engine.ts";
 import type { Work } from "./operation.ts";
 import { hasEnded, JOBS, type Job, jobKey, newShard, SHARDS, shardKey } from "./records.ts";
 import { specSchema } from "./spec.ts";
 import type { Alongside } from "./steer.ts";
 import { EMPTY_TALLY } from "./tally.ts";
+import { workOf } from "./work.ts";
 
 const MAX_FORGOTTEN_SHARDS = 16;
 

@@ -2,10 +2,10 @@
 import type { Mutation } from "../datastore/wire.ts";
 import { inField } from "../input/validate.ts";
 import { StatusError } from "../runtime/status.ts";
-import { fence, wake } from "./dispatch.ts";
-import { type Engine, workOf } from "./engine.ts";
-import { launch } from "./launch.ts";
+import { fence, launch, wake } from "./dispatch.ts";
+import type { Engine } from "./engine.ts";
 import { hasEnded, JOBS, type Job, jobKey, noSuchJob } from "./records.ts";
+import { workOf } from "./work.ts";
 
 /** Mutations to commit together with a job's change. */
 export type Alongside = (job: Job) => Promise<Mutation[]>;

@@ -1,25 +1,16 @@
-import { filter } from "../datastore/filters.ts";
-import { booleanValue } from "../datastore/values.ts";
 import { randomId } from "../runtime/clock.ts";
 import { logError } from "../runtime/log.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
-import type { Engine } from "./engine.ts";
-import { failJob } from "./fail.ts";
-import { launch } from "./launch.ts";
-import { type Job, jobsWhere, openShards, SHARDS, type Shard } from "./records.ts";
+import { failJob, launch } from "./dispatch.ts";
+import type { Dispatcher } from "./engine.ts";
+import { type Job, openShards, QUIET_MS, runningJobs, SHARDS, type Shard } from "./records.ts";
 
-/** A live worker writes its shard far more often than this, even when its calls time out. */
-export const QUIET_MS = 60_000;
 /** Long enough for an outage or a backlog in the queue. */
 export const MAX_STALL_MS = 6 * 3_600_000;
 
-export function runningJobs(engine: Engine, options?: { strict: boolean }): AsyncIterable<Job> {
-  return jobsWhere(engine, { filter: filter("running", "EQUAL", booleanValue(true)) }, options);
-}
-
 /** Enqueues again the shards that have gone quiet, or `all` of them, and says how many. */
-export async function sweep(engine: Engine, all: boolean): Promise<number> {
+export async function sweep(engine: Dispatcher, all: boolean): Promise<number> {
   let revived = 0;
   for await (const job of runningJobs(engine)) {
     // One job's trouble must not keep the others stalled.
@@ -31,7 +22,7 @@ export async function sweep(engine: Engine, all: boolean): Promise<number> {
   return revived;
 }
 
-export async function sweepJob(engine: Engine, job: Job, all = false): Promise<number> {
+export async function sweepJob(engine: Dispatcher, job: Job, all = false): Promise<number> {
   const nowMs = engine.clock.now();
   const isQuiet = (shard: Shard): boolean => nowMs - shard.dueAtMs >= QUIET_MS;
   const shards = await withRetries(engine, () => openShards(engine.db, job));

@@ -1,10 +1,10 @@
+import type { Change } from "../changes/change.ts";
 import { BundleKind } from "../datastore/bundle.ts";
 import type { Database } from "../datastore/database.ts";
 import { contentDigest } from "../datastore/entity-json.ts";
 import { keyOrder } from "../datastore/order.ts";
 import type { Key, Mutation, Properties } from "../datastore/wire.ts";
 import { digest } from "../runtime/digest.ts";
-import type { Change } from "./operation.ts";
 
 export interface Replaced {
   key: Key;

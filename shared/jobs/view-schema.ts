@@ -1,7 +1,7 @@
 /** A job as callers see it. */
 import { z } from "zod";
 import { billedSchema } from "../datastore/billed.ts";
-import { entityJsonSchema } from "../writes/result-schema.ts";
+import { entityJsonSchema } from "../datastore/entity-json.ts";
 import { countsSchema } from "./tally.ts";
 
 export const failureViewSchema = z.object({

@@ -1,4 +1,3 @@
-import type { Database } from "../datastore/database.ts";
 import { priceOf, realRunBilled } from "./dry-run.ts";
 import { type Engine, operationOf } from "./engine.ts";
 import { listFailures } from "./failures.ts";
@@ -7,16 +6,17 @@ import { recentRate } from "./pace.ts";
 import {
   JOBS,
   type Job,
-  jobKey,
-  noSuchJob,
   openShards,
+  QUIET_MS,
   type Shard,
   skipping,
   undoableUntilMs,
 } from "./records.ts";
-import { QUIET_MS } from "./sweep.ts";
+import type { Prices } from "./settings.ts";
 import { addTally, type Tally } from "./tally.ts";
 import { type JobView, sampleSchema } from "./view-schema.ts";
+
+type Viewer = Pick<Engine, "db" | "clock" | "log" | "operations"> & { config: { prices: Prices } };
 
 const FAILURES_SHOWN = 100;
 
@@ -24,7 +24,7 @@ function timeOf(ms: number | undefined): string | undefined {
   return ms === undefined ? undefined : new Date(ms).toISOString();
 }
 
-export function viewOf(engine: Engine, job: Job, shards: Shard[] = []): JobView {
+export function viewOf(engine: Viewer, job: Job, shards: Shard[] = []): JobView {
   const { id, spec, total, error, createdAtMs, endedAtMs, retry, retriedBy } = job;
   const tally = shards.reduce((sum, shard) => addTally(sum, shard.tally), job.tally);
   const { counts, billed, findings } = tally;
@@ -79,7 +79,7 @@ function waitOf(shards: Shard[], nowMs: number): JobView["waiting"] {
 }
 
 function rehearsalOf(
-  { config }: Engine,
+  { config }: Viewer,
   { open }: Job,
   tally: Tally,
 ): Pick<JobView, "samples" | "realRun"> {
@@ -91,7 +91,7 @@ function rehearsalOf(
   };
 }
 
-async function summarise(engine: Engine, job: Job): Promise<JobView> {
+async function summarise(engine: Viewer, job: Job): Promise<JobView> {
   const shards = await openShards(engine.db, job);
   return viewOf(
     engine,
@@ -101,21 +101,15 @@ async function summarise(engine: Engine, job: Job): Promise<JobView> {
 }
 
 /** With the first of its failed entities. */
-export async function inspect(engine: Engine, job: Job): Promise<JobView> {
+export async function inspect(engine: Viewer, job: Job): Promise<JobView> {
   const view = await summarise(engine, job);
   if (view.counts.failed === 0) return view;
   return { ...view, failures: (await listFailures(engine.db, job.id, FAILURES_SHOWN)).failures };
 }
 
-export async function getJob(db: Database, id: string): Promise<Job> {
-  const job = await JOBS.get(db, jobKey(db, id));
-  if (!job) throw noSuchJob(id);
-  return job.value;
-}
-
 /** Newest first. */
 export async function listJobs(
-  engine: Engine,
+  engine: Viewer,
   limit: number,
   startCursor?: Buffer,
 ): Promise<{ jobs: JobView[]; cursor?: Buffer }> {

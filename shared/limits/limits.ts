@@ -1,9 +1,8 @@
-import type { Database } from "../datastore/database.ts";
+import type { Store } from "../datastore/record.ts";
 import { Ticket } from "../http/ticket.ts";
 import { named, validate } from "../input/validate.ts";
 import { digest } from "../runtime/digest.ts";
 import { Lines } from "../runtime/lines.ts";
-import type { Timing } from "../runtime/retry.ts";
 import { invalid, StatusError } from "../runtime/status.ts";
 import type { Verdict } from "../throttle/verdict.ts";
 import { type Decision, limiterOf, type Rule, type Take, takeSchema } from "./rules.ts";
@@ -13,11 +12,11 @@ const OUTAGE_RETRY_MS = 1000;
 
 /** Per-account limits that are exact across instances. */
 export class Limits {
-  readonly #services: Timing & { db: Database };
+  readonly #services: Store;
   readonly #rules: Record<string, Rule>;
   readonly #lines: Lines<Pending, Verdict>;
 
-  constructor(services: Timing & { db: Database }, rules: Record<string, Rule>) {
+  constructor(services: Store, rules: Record<string, Rule>) {
     this.#services = services;
     this.#rules = rules;
     this.#lines = new Lines(services.clock, (batch, untilMs) => settle(services, batch, untilMs));

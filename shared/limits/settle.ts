@@ -1,11 +1,9 @@
 import { z } from "zod";
-import type { Database } from "../datastore/database.ts";
 import { dueAt } from "../datastore/due-column.ts";
-import { RecordKind } from "../datastore/record.ts";
+import { RecordKind, type Store } from "../datastore/record.ts";
 import { Receipts, type Ticket } from "../http/ticket.ts";
 import { randomId } from "../runtime/clock.ts";
 import { isConflict, isRetryable } from "../runtime/errors.ts";
-import type { Timing } from "../runtime/retry.ts";
 import type { Verdict } from "../throttle/verdict.ts";
 import { decisionSchema, limiterOf, limiterStateSchema, type Rule, type Take } from "./rules.ts";
 
@@ -37,7 +35,7 @@ export interface Pending {
  * Contention is retried until `untilMs`: each conflict means that another instance got on.
  */
 export async function settle(
-  { db, clock, random }: Timing & { db: Database },
+  { db, clock, random }: Store,
   batch: Pending[],
   untilMs: number,
 ): Promise<(Verdict | Error)[]> {

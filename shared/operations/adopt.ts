@@ -1,9 +1,11 @@
 /** Claims the unique values of entities that were written around Upkeep, and lists the duplicates. */
+
 import { z } from "zod";
-import { kindSettings } from "../config/kinds.ts";
+import type { Failure } from "../changes/change.ts";
+import { type KindsConfig, kindSettings } from "../changes/settings.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
-import { type Failure, type Operation, workOn } from "../jobs/operation.ts";
+import { type Configured, type Operation, workOn } from "../jobs/operation.ts";
 import { hasStatus, invalid } from "../runtime/status.ts";
 import { selectionSource } from "../selection/selection-source.ts";
 import { Selector } from "../selection/selector.ts";
@@ -14,18 +16,18 @@ import { scopeFields, sourceOf } from "./scope.ts";
 /** Duplicates are found through the claims, so there is no finding them without writing those. */
 export const adoptSchema = z.strictObject(scopeFields).omit({ dryRun: true, undoFor: true });
 
-export const adopt: Operation = {
+export const adopt: Operation<Configured<KindsConfig>> = {
   worker: "maintenance-worker",
   schema: adoptSchema,
-  prepare(given, setting) {
-    const { db, config } = setting;
+  prepare(given, context) {
+    const { db, config } = context;
     const spec = validate(adoptSchema, given);
     const { unique } = kindSettings(config, spec.kind);
     if (unique.length === 0)
       throw invalid(
         `kind: ${show(spec.kind)} has no unique in the config, so there is nothing to adopt`,
       );
-    const source = sourceOf(spec, setting, (home) => selectionSource(new Selector(spec, home)));
+    const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
 
     return workOn(source, async ({ keys, rows, rest }) => {
       const entities = rows.filter(source.matches).map(({ entity }) => entity);

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { isProtected } from "../config/kinds.ts";
+import { isProtected, type KindsConfig } from "../changes/settings.ts";
 import { pathFromJson } from "../datastore/key-json.ts";
 import { kindOf } from "../datastore/names.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
-import { type Operation, workOn } from "../jobs/operation.ts";
+import { type Configured, type Operation, workOn } from "../jobs/operation.ts";
 import { invalid } from "../runtime/status.ts";
 import { keySource } from "../selection/key-source.ts";
 import { kindSchema, pathSchema } from "../selection/schema.ts";
@@ -24,11 +24,11 @@ export const deleteSchema = z.strictObject({
   cascade: z.boolean().optional(),
 });
 
-export const remove: Operation = {
+export const remove: Operation<Configured<KindsConfig>> = {
   worker: "delete-worker",
   schema: deleteSchema,
-  prepare(given, setting) {
-    const { db, config } = setting;
+  prepare(given, context) {
+    const { db, config } = context;
     const spec = validate(deleteSchema, given);
     checkScope(spec);
     const partitionId = db.partition(spec.namespace ?? "");
@@ -43,7 +43,7 @@ export const remove: Operation = {
       !spec.undoFor &&
       (wipe || !spec.cascade) &&
       new Selector(spec, partitionId).needsOnlyKeys;
-    const source = sourceOf(spec, setting, (home) =>
+    const source = sourceOf(spec, context, (home) =>
       keys ? keySource(keys) : selectionSource(new Selector(spec, home), { keysOnly }),
     );
     const work = workOn(
@@ -53,7 +53,7 @@ export const remove: Operation = {
         keysOnly,
       ),
     );
-    if (!wipe) return withDependants(work, spec, setting);
+    if (!wipe) return withDependants(work, spec, context);
     // Only what is protected stays, so only that can restrict.
     const kinds = Object.fromEntries(
       Object.entries(config.kinds).filter(([kind]) => isProtected(config, kind)),
@@ -61,7 +61,7 @@ export const remove: Operation = {
     return withDependants(
       work,
       { dryRun: spec.dryRun },
-      { ...setting, config: { ...config, kinds } },
+      { ...context, config: { ...config, kinds } },
     );
   },
 };

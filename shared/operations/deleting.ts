@@ -1,6 +1,5 @@
 /** What the jobs that delete have in common. */
-import { isProtected } from "../config/kinds.ts";
-import type { Config } from "../config/schema.ts";
+import { isProtected, type KindsConfig } from "../changes/settings.ts";
 import type { EntityResult } from "../datastore/wire.ts";
 import { show } from "../input/json.ts";
 import { type Decide, decided } from "../jobs/operation.ts";
@@ -17,7 +16,7 @@ export function deleting(test: (row: EntityResult) => boolean, blind = false): D
     );
 }
 
-export function checkUnprotected(config: Config, kinds: string[]): void {
+export function checkUnprotected(config: KindsConfig, kinds: string[]): void {
   const kind = kinds.find((each) => isProtected(config, each));
   if (kind !== undefined)
     throw new StatusError(

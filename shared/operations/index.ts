@@ -1,10 +1,13 @@
+import type { AggregatesConfig } from "../aggregates/settings.ts";
+import type { KindsConfig } from "../changes/settings.ts";
 import { doctor } from "../doctor/operation.ts";
-import type { Operations } from "../jobs/operation.ts";
+import type { Configured, Operation, Operations } from "../jobs/operation.ts";
 import { PAYLOADS, RESULTS } from "../writes/deferred.ts";
 import { adopt } from "./adopt.ts";
 import { aggregate } from "./aggregate/index.ts";
 import { audit } from "./audit/index.ts";
 import { backfill } from "./backfill/index.ts";
+import type { TransformsConfig } from "./backfill/settings.ts";
 import { TRAIL } from "./cascade/trail.ts";
 import { remove } from "./delete.ts";
 import { MARKS } from "./marks.ts";
@@ -14,8 +17,10 @@ import { RESTORED } from "./restored.ts";
 import { undo } from "./undo.ts";
 import { write } from "./write.ts";
 
+type OperationsConfig = KindsConfig & AggregatesConfig & TransformsConfig;
+
 /** Every type of job. */
-export const OPERATIONS: Operations = {
+export const OPERATIONS: Record<string, Operation<Configured<OperationsConfig>>> = {
   delete: remove,
   prune,
   backfill,
@@ -26,6 +31,15 @@ export const OPERATIONS: Operations = {
   write,
   doctor,
 };
+
+/** The same for the engine, which knows nothing of their settings. */
+export function operationsWith(config: OperationsConfig): Operations {
+  const entries = Object.entries(OPERATIONS).map(([type, operation]): [string, Operation] => [
+    type,
+    { ...operation, prepare: (spec, context) => operation.prepare(spec, { ...context, config }) },
+  ]);
+  return Object.fromEntries(entries);
+}
 
 /** The kinds of record that they store, which go when their job does. */
 export const OPERATIONS_KINDS = [

@@ -2,7 +2,7 @@
 import { BundleKind } from "../datastore/bundle.ts";
 import { keyOrder } from "../datastore/order.ts";
 import type { Key, Mutation } from "../datastore/wire.ts";
-import type { Setting } from "../jobs/operation.ts";
+import type { JobContext } from "../jobs/operation.ts";
 import { digest } from "../runtime/digest.ts";
 import type { Taken } from "../selection/source.ts";
 
@@ -10,18 +10,18 @@ export const MARKS = new BundleKind<never>("Marks");
 
 /** A set of keys. A page adds to it with one write, and 30 keys are looked for with one query. */
 export class Marks {
-  readonly #setting: Setting;
+  readonly #context: JobContext;
   readonly #meaning: string;
 
-  constructor(setting: Setting, meaning: string) {
-    this.#setting = setting;
+  constructor(context: JobContext, meaning: string) {
+    this.#context = context;
     this.#meaning = meaning;
   }
 
   add(page: string, keys: Key[]): Mutation[] {
     if (keys.length === 0) return [];
     return MARKS.insert(
-      this.#setting.db,
+      this.#context.db,
       `${page}.${this.#meaning}`,
       [],
       keys.map((key) => this.#markOf(key)),
@@ -31,7 +31,7 @@ export class Marks {
   /** A test that holds for those of `keys` that are in the set. */
   async among(keys: Key[]): Promise<(key: Key) => boolean> {
     const found = await MARKS.marked(
-      this.#setting.db,
+      this.#context.db,
       keys.map((key) => this.#markOf(key)),
     );
     return (key) => found.size > 0 && found.has(this.#markOf(key));
@@ -39,7 +39,7 @@ export class Marks {
 
   #markOf(key: Key): string {
     // A retry shares the first job's marks.
-    const { job, retryOf } = this.#setting;
+    const { job, retryOf } = this.#context;
     return digest(retryOf[0] ?? job, this.#meaning, keyOrder(key));
   }
 }

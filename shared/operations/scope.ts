@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { Database } from "../datastore/database.ts";
 import type { Partition } from "../datastore/wire.ts";
 import { FAILURES } from "../jobs/failures.ts";
-import type { Setting } from "../jobs/operation.ts";
+import type { JobContext } from "../jobs/operation.ts";
 import { recordsOf } from "../jobs/records.ts";
 import { commonFields } from "../jobs/spec.ts";
 import { invalid } from "../runtime/status.ts";
@@ -41,7 +41,7 @@ export function perNamespace<T>(
 
 export function sourceOf(
   { namespace, allNamespaces }: Scope,
-  { db, retryOf }: Setting,
+  { db, retryOf }: JobContext,
   build: (home: Partition) => Source,
 ): Source {
   if (allNamespaces && namespace !== undefined)

@@ -1,7 +1,9 @@
 /** Applies deferred writes, in order. Each page stores their results. */
+
 import { z } from "zod";
+import type { KindsConfig } from "../changes/settings.ts";
 import { validate } from "../input/validate.ts";
-import { type Decide, type Operation, Overfull } from "../jobs/operation.ts";
+import { type Configured, type Decide, type Operation, Overfull } from "../jobs/operation.ts";
 import { recordsOf } from "../jobs/records.ts";
 import { commonFields } from "../jobs/spec.ts";
 import { digest } from "../runtime/digest.ts";
@@ -13,7 +15,7 @@ import { parseWrite, writeOptions, writeSchema } from "../writes/request.ts";
 
 const schema = z.strictObject({ ...commonFields, ...writeOptions, writes: z.number() });
 
-export const write: Operation = {
+export const write: Operation<Configured<KindsConfig>> = {
   worker: "write-worker",
   schema,
   internal: true,

@@ -8,7 +8,7 @@ import { Selector } from "../selection/selector.ts";
 import { Cursors } from "./cursor.ts";
 import { merged } from "./merged.ts";
 import { readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
-import type { Services } from "./present.ts";
+import type { ReadServices } from "./present.ts";
 import { MAX_READ_MS } from "./query.ts";
 import type { countSchema } from "./schema.ts";
 import { strandsOf } from "./strands.ts";
@@ -21,7 +21,7 @@ const progressSchema = z.object({ counted: z.int().min(0), after: storedPlaceSch
 
 /** The number of entities that a query would give. An index counts rows, which is the same only for plain equalities. */
 export async function count(
-  services: Services,
+  services: ReadServices,
   request: z.infer<typeof countSchema>,
 ): Promise<z.infer<typeof countViewSchema>> {
   const { db, clock } = services;

@@ -1,14 +1,17 @@
 import { KEYS_ONLY } from "../datastore/filters.ts";
 import { isReserved } from "../datastore/names.ts";
 import { hasClass } from "../runtime/errors.ts";
-import type { Services } from "./present.ts";
+import type { ReadServices } from "./present.ts";
 import type { KindList } from "./view-schema.ts";
 
 const MAX_KINDS = 1000;
 const MAX_PROPERTIES = 5000;
 
 /** A namespace's kinds with their indexed properties. Where Datastore cannot list them, the config's. */
-export async function listKinds({ db, config }: Services, namespace: string): Promise<KindList> {
+export async function listKinds(
+  { db, config }: ReadServices,
+  namespace: string,
+): Promise<KindList> {
   const paths = async (name: string, most: number): Promise<string[][]> => {
     const query = { ...KEYS_ONLY, kind: [{ name }] };
     const { rows } = await db.queryUpTo(db.partition(namespace), query, most);

@@ -2,12 +2,12 @@ import type { z } from "zod";
 import { pathFromJson } from "../datastore/key-json.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
-import { MAX_ANSWER_BYTES, present, type Services } from "./present.ts";
+import { MAX_ANSWER_BYTES, present, type ReadServices } from "./present.ts";
 import type { lookupSchema } from "./schema.ts";
 import type { EntityView } from "./view-schema.ts";
 
 export async function lookup(
-  services: Services,
+  services: ReadServices,
   request: z.infer<typeof lookupSchema>,
 ): Promise<(EntityView | null)[]> {
   const partitionId = services.db.partition(request.namespace ?? "");

@@ -1,12 +1,13 @@
 /** Reads strands side by side, and gives their entities in order, each once. */
+
 import pMap from "p-map";
 import { PARALLEL_QUERIES } from "../datastore/any-of.ts";
-import type { Database } from "../datastore/database.ts";
 import { KEYS_ONLY } from "../datastore/filters.ts";
 import { explainMissingIndex } from "../datastore/missing-index.ts";
 import { keyOrder } from "../datastore/order.ts";
+import type { Store } from "../datastore/record.ts";
 import type { Entity, Partition, Query } from "../datastore/wire.ts";
-import { type Timing, withRetries } from "../runtime/retry.ts";
+import { withRetries } from "../runtime/retry.ts";
 import { MAX_PAGE_BYTES } from "../selection/source.ts";
 import { comparePlaces, type Place, placeOf } from "./ordering.ts";
 import { queriesOf } from "./resume.ts";
@@ -37,7 +38,7 @@ interface Reader {
 }
 
 export async function* merged(
-  services: Timing & { db: Database },
+  services: Store,
   { columns, waves, covers }: Strands,
   reading: Reading,
 ): AsyncGenerator<Placed> {

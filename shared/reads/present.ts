@@ -1,6 +1,7 @@
 /** Entities as an answer shows them: cut down by `select`, and with what they point at. */
-import { kindSettings } from "../config/kinds.ts";
-import type { Config } from "../config/schema.ts";
+
+import { targetOf } from "../changes/references.ts";
+import { type KindsConfig, kindSettings } from "../changes/settings.ts";
 import type { Database } from "../datastore/database.ts";
 import { entityToJson } from "../datastore/entity-json.ts";
 import { leavesAt } from "../datastore/leaves.ts";
@@ -9,18 +10,17 @@ import { keyOrder, partitionOrder } from "../datastore/order.ts";
 import type { Entity, Key, Properties, Value } from "../datastore/wire.ts";
 import { type Timing, withRetries } from "../runtime/retry.ts";
 import { StatusError } from "../runtime/status.ts";
-import { targetOf } from "../selection/references.ts";
 import type { Shape } from "./schema.ts";
 import type { EntityView } from "./view-schema.ts";
 
 /** A function may answer with 32 MB, and JSON spells some values longer than they are stored. */
 export const MAX_ANSWER_BYTES = 16 * 2 ** 20;
 
-export type Services = Timing & { db: Database; config: Config };
+export type ReadServices = Timing & { db: Database; config: KindsConfig };
 
 /** The first of `entities`: as many as an answer holds, and at least one. */
 export async function present(
-  services: Services,
+  services: ReadServices,
   entities: Entity[],
   { select, expand = [] }: Shape,
 ): Promise<EntityView[]> {
@@ -71,7 +71,7 @@ export async function present(
 /** A key always points somewhere. A bare name or id does if the config says at which kind. */
 function linkOf(
   db: Database,
-  config: Config,
+  config: KindsConfig,
   entity: Entity,
   name: string,
 ): { name: string; targets: (Key | undefined)[]; many: boolean } {

@@ -7,7 +7,7 @@ import { Selector } from "../selection/selector.ts";
 import { Cursors } from "./cursor.ts";
 import { merged } from "./merged.ts";
 import { type Place, readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
-import { MAX_ANSWER_BYTES, present, type Services } from "./present.ts";
+import { MAX_ANSWER_BYTES, present, type ReadServices } from "./present.ts";
 import type { querySchema } from "./schema.ts";
 import { strandsOf } from "./strands.ts";
 import type { queryViewSchema } from "./view-schema.ts";
@@ -16,7 +16,7 @@ import type { queryViewSchema } from "./view-schema.ts";
 export const MAX_READ_MS = 25_000;
 
 export async function query(
-  services: Services,
+  services: ReadServices,
   request: z.infer<typeof querySchema>,
 ): Promise<z.infer<typeof queryViewSchema>> {
   const { db, clock } = services;

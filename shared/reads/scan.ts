@@ -8,12 +8,12 @@ import { Selector } from "../selection/selector.ts";
 import type { Segment, Source } from "../selection/source.ts";
 import { split } from "../selection/split.ts";
 import { Cursors } from "./cursor.ts";
-import { present, type Services } from "./present.ts";
+import { present, type ReadServices } from "./present.ts";
 import { MAX_SCAN_LIMIT, type scanSchema, type splitSchema } from "./schema.ts";
 import type { scanViewSchema } from "./view-schema.ts";
 
 function sourceOf(
-  { db }: Services,
+  { db }: ReadServices,
   selection: Selection,
 ): { source: Source; cursors: Cursors<Segment[]> } {
   const { kind = "", namespace = "", ancestor, where = [], scan = false } = selection;
@@ -35,7 +35,7 @@ function sourceOf(
 
 /** A cursor for each part. A small selection has only one. */
 export function splitSelection(
-  services: Services,
+  services: ReadServices,
   request: z.infer<typeof splitSchema>,
 ): Promise<string[]> {
   const { source, cursors } = sourceOf(services, request);
@@ -51,7 +51,7 @@ export function splitSelection(
 }
 
 export async function scan(
-  services: Services,
+  services: ReadServices,
   request: z.infer<typeof scanSchema>,
 ): Promise<z.infer<typeof scanViewSchema>> {
   const { db } = services;

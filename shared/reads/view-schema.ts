@@ -1,6 +1,6 @@
 /** Reads as callers see them. */
 import { z } from "zod";
-import { entityJsonSchema } from "../writes/result-schema.ts";
+import { entityJsonSchema } from "../datastore/entity-json.ts";
 
 const targetSchema = entityJsonSchema.nullable();
 

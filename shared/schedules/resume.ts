@@ -3,8 +3,9 @@
  * that earlier runs deleted, which is slow until Datastore has compacted it. So most runs begin at
  * the last one's cutoff, and only some at the start, for rows that arrived late with an old time.
  */
-import { type Engine, workOf } from "../jobs/engine.ts";
+import type { Engine } from "../jobs/engine.ts";
 import type { Job } from "../jobs/records.ts";
+import { workOf } from "../jobs/work.ts";
 import { digest } from "../runtime/digest.ts";
 
 /** Fewer deleted rows than this slow no scan, and are no reason to make a late row wait. */

@@ -1,13 +1,12 @@
 /** A schedule's ticks. Each is recorded in the commit that starts its job, so it starts at most one. */
 
 import { z } from "zod";
-import { nextRun } from "../config/schedules.ts";
-import { RecordKind, type Stored } from "../datastore/record.ts";
+import { RecordKind, type Store, type Stored } from "../datastore/record.ts";
 import type { Key, Mutation } from "../datastore/wire.ts";
 import type { Recorder } from "../http/idempotency.ts";
 import { named } from "../input/validate.ts";
+import { JOB_FAILED } from "../jobs/dispatch.ts";
 import type { Engine } from "../jobs/engine.ts";
-import { JOB_FAILED } from "../jobs/fail.ts";
 import { hasEnded, JOBS, jobKey } from "../jobs/records.ts";
 import { type Plan, planJob, startJob } from "../jobs/start.ts";
 import { digest } from "../runtime/digest.ts";
@@ -15,6 +14,7 @@ import { logError } from "../runtime/log.ts";
 import { withRetries } from "../runtime/retry.ts";
 import { hasStatus, StatusError } from "../runtime/status.ts";
 import { resumeAfter } from "./resume.ts";
+import { nextRun, type SchedulesConfig } from "./settings.ts";
 import { type Run, runSchema, type ScheduleView } from "./view-schema.ts";
 
 const RUNS_KEPT = 20;
@@ -23,13 +23,13 @@ const recordSchema = z.object({ job: z.string().optional(), runs: z.array(runSch
 type Latest = z.infer<typeof recordSchema>;
 const SCHEDULES = new RecordKind("Schedule", recordSchema);
 
-function keyOf({ db }: Engine, name: string): Key {
+function keyOf({ db }: Store, name: string): Key {
   return SCHEDULES.key(db, digest(name));
 }
 
 /** Starts the schedule's job as of `tickMs`, unless the tick has been seen or the last job is still going. */
 export function runSchedule(
-  engine: Engine,
+  engine: Engine & { config: SchedulesConfig },
   name: string,
   tickMs: number,
   record: Recorder = async () => [],
@@ -92,7 +92,9 @@ function write(key: Key, stored: Stored<Latest> | undefined, value: Latest): Mut
   return stored ? SCHEDULES.replace(stored, value) : SCHEDULES.insert(key, value);
 }
 
-export async function listSchedules(engine: Engine): Promise<ScheduleView[]> {
+export async function listSchedules(
+  engine: Store & { config: SchedulesConfig },
+): Promise<ScheduleView[]> {
   const entries = Object.entries(engine.config.schedules);
   const rows = await withRetries(engine, () =>
     engine.db.lookup(entries.map(([name]) => keyOf(engine, name))),

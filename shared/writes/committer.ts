@@ -1,6 +1,6 @@
 /** Gets one commit of a request's writes through, whatever conflicts, refusals and lost replies it meets. */
 
-import type { Config } from "../config/schema.ts";
+import type { KindsConfig } from "../changes/settings.ts";
 import { shardsAt, type Widths } from "../counters/width.ts";
 import { billFor } from "../datastore/billed.ts";
 import type { Database } from "../datastore/database.ts";
@@ -25,7 +25,7 @@ const MAX_CONFLICTS = 40;
 const MAX_OUTAGES = 6;
 
 export interface Committing extends Timing {
-  config: Config;
+  config: KindsConfig;
   gate: Gate;
   widths: Widths;
   contention: Contention;

@@ -1,6 +1,6 @@
 /** The properties that the config has Upkeep fill in: timestamps and the sequence. */
 import { z } from "zod";
-import type { KindSettings } from "../config/kinds.ts";
+import type { KindSettings } from "../changes/settings.ts";
 import { allOf, filter } from "../datastore/filters.ts";
 import { propertyOf } from "../datastore/leaves.ts";
 import { kindOf } from "../datastore/names.ts";

@@ -1,6 +1,5 @@
 /** Works out one commit for some writes. It changes nothing, so it can be done again after a conflict. */
-import { kindSettings } from "../config/kinds.ts";
-import type { Config } from "../config/schema.ts";
+import { type KindsConfig, kindSettings } from "../changes/settings.ts";
 import { counterId } from "../counters/counters.ts";
 import { added, COUNTERS, counterKey, emptyShard } from "../counters/shards.ts";
 import type { Database } from "../datastore/database.ts";
@@ -23,7 +22,7 @@ const MAX_READ_BYTES = 16 * 2 ** 20;
 
 export interface Planning {
   db: Database;
-  config: Config;
+  config: KindsConfig;
   nowMs: number;
   /** No other plan has this one. */
   id: string;

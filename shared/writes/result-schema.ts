@@ -1,11 +1,7 @@
 /** Writes as callers see them. */
-import { z } from "zod";
 
-export const entityJsonSchema = z.object({
-  key: z.array(z.json()),
-  properties: z.record(z.string(), z.json()),
-  unindexed: z.array(z.string()).optional(),
-});
+import { z } from "zod";
+import { entityJsonSchema } from "../datastore/entity-json.ts";
 
 export const writeStatusSchema = z.enum(["created", "updated", "unchanged", "deleted", "failed"]);
 

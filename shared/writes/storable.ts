@@ -1,5 +1,5 @@
 /** An entity's index flags as they will be stored, and the limits that it must keep. */
-import type { KindSettings } from "../config/kinds.ts";
+import type { KindSettings } from "../changes/settings.ts";
 import { withIndexing } from "../datastore/index-flags.ts";
 import { mapElements } from "../datastore/paths.ts";
 import {

@@ -1,5 +1,4 @@
-import { kindSettings, recordsEach } from "../config/kinds.ts";
-import type { Config } from "../config/schema.ts";
+import { type KindsConfig, kindSettings, recordsEach } from "../changes/settings.ts";
 import { Widths } from "../counters/width.ts";
 import type { Database } from "../datastore/database.ts";
 import { kindOf } from "../datastore/names.ts";
@@ -24,17 +23,17 @@ const BYTES_A_COMMIT = 4 * 2 ** 20;
 /** Within a function's usual time-out. */
 const MAX_RUN_MS = 50_000;
 
-type Services = Timing & { db: Database; budget: Budget; config: Config };
+type WriteServices = Timing & { db: Database; budget: Budget; config: KindsConfig };
 
 /** Applies the writes that a caller is waiting for, in order, a commit at a time. */
 export class Writer {
-  readonly #services: Services;
+  readonly #services: WriteServices;
   readonly #gate: Gate;
   readonly #widths = new Widths();
   /** Commits that take numbers from a sequence would only conflict with each other. */
   readonly #numbering = new Turns();
 
-  constructor(services: Services) {
+  constructor(services: WriteServices) {
     this.#services = services;
     this.#gate = new Gate(services.budget, services.db);
   }
@@ -135,7 +134,7 @@ export class Writer {
 }
 
 /** A guess, made before anything is read. What the commit holds beyond it is paid for then. */
-function loadOf(config: Config, write: Write): Load {
+function loadOf(config: KindsConfig, write: Write): Load {
   const records = "key" in write ? recordsEach(kindSettings(config, kindOf(write.key))) : 0;
   return { writes: 1 + records, bytes: "properties" in write ? entityBytes(write) : 0 };
 }

@@ -1,7 +1,7 @@
 /** Rows that `upkeep export` wrote. They say their own keys, types and index flags. */
 import { z } from "zod";
+import { entityJsonSchema } from "../../../shared/datastore/entity-json.ts";
 import { inField, validate } from "../../../shared/input/validate.ts";
-import { entityJsonSchema } from "../../../shared/writes/result-schema.ts";
 import { fromCell, KEY_COLUMN, NAMESPACE_COLUMN, UNINDEXED_COLUMN } from "../cells.ts";
 import type { Row } from "./row.ts";
 

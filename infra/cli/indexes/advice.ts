@@ -1,6 +1,7 @@
 /** What `upkeep indexes` finds. Figures of a kind are means for one entity. */
-import type { Config } from "../../../shared/config/schema.ts";
+
 import { type Index, indexYaml } from "../../../shared/datastore/index-yaml.ts";
+import type { Prices } from "../../../shared/jobs/settings.ts";
 import { sum } from "../../../shared/throttle/shares.ts";
 import { type EntityEntries, type Entries, entriesOf } from "./entries.ts";
 import {
@@ -68,7 +69,7 @@ export function adviseOnKind(
   kind: string,
   { entities, total }: Sample,
   declared: Index[],
-  prices: Config["prices"],
+  prices: Prices,
 ): KindAdvice {
   const indexes = declared.filter((index) => index.kind === kind);
   const sample = entities.map((entity) => entriesOf(entity, indexes));

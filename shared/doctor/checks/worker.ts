@@ -1,8 +1,7 @@
 /** Sends a job of one scratch entity through a worker's queue, as any other job would go. */
-import { hasEnded, type Job, openShards, type Shard } from "../../jobs/records.ts";
+import { getJob, hasEnded, type Job, openShards, type Shard } from "../../jobs/records.ts";
 import { planJob, startJob } from "../../jobs/start.ts";
 import type { TaskQueue, Worker } from "../../jobs/tasks.ts";
-import { getJob } from "../../jobs/view.ts";
 import type { Reported } from "../compare-versions.ts";
 import { quoted } from "../errors.ts";
 import { type Finding, failed, ok, warning } from "../report.ts";

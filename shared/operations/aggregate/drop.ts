@@ -1,16 +1,21 @@
 import { ARCHIVE } from "../../aggregates/archive.ts";
+import type { AggregatesConfig } from "../../aggregates/settings.ts";
 import { getState, STATES } from "../../aggregates/state.ts";
 import { SUBTOTALS, TOTALS } from "../../aggregates/totals.ts";
 import { PARTS } from "../../datastore/bundle.ts";
 import { show } from "../../input/json.ts";
-import type { Setting, Work } from "../../jobs/operation.ts";
+import type { Configured, Work } from "../../jobs/operation.ts";
 import { recordsOf } from "../../jobs/records.ts";
 import { digest } from "../../runtime/digest.ts";
 import { invalid } from "../../runtime/status.ts";
 import { readRanges } from "../../selection/selection-source.ts";
 
 /** Deletes all that is stored for an aggregate which the config no longer has. */
-export function dropping({ config }: Setting, name: string, dryRun = false): Work {
+export function dropping(
+  { config }: Configured<AggregatesConfig>,
+  name: string,
+  dryRun = false,
+): Work {
   return {
     async open(db) {
       if (Object.hasOwn(config.aggregates, name))

@@ -14,11 +14,12 @@ import {
   type Total,
   Totals,
 } from "../../aggregates/totals.ts";
+import type { Failure } from "../../changes/change.ts";
 import { type Database, guard } from "../../datastore/database.ts";
 import type { Stored } from "../../datastore/record.ts";
 import type { Entity, EntityResult, Mutation, Value } from "../../datastore/wire.ts";
 import { sums } from "../../jobs/findings.ts";
-import { type Decision, type Failure, MAX_COMMIT_WRITES, Overfull } from "../../jobs/operation.ts";
+import { type Decision, MAX_COMMIT_WRITES, Overfull } from "../../jobs/operation.ts";
 import { digest } from "../../runtime/digest.ts";
 import { StatusError } from "../../runtime/status.ts";
 import { soleLeaf } from "../../selection/conditions.ts";

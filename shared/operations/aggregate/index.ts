@@ -1,15 +1,15 @@
 import { z } from "zod";
 import { ARCHIVE } from "../../aggregates/archive.ts";
 import { checkNothingLost, usable } from "../../aggregates/rounds.ts";
+import type { Aggregate, AggregatesConfig } from "../../aggregates/settings.ts";
 import { getState, STATES, type State } from "../../aggregates/state.ts";
 import { rangesBetween } from "../../aggregates/timeline.ts";
-import type { Aggregate } from "../../config/aggregates.ts";
 import type { Database } from "../../datastore/database.ts";
 import type { Mutation } from "../../datastore/wire.ts";
 import { show } from "../../input/json.ts";
 import { inField, named, validate } from "../../input/validate.ts";
 import { namesAt, sumAt, sums } from "../../jobs/findings.ts";
-import type { Decide, Decision, Operation, Setting, Work } from "../../jobs/operation.ts";
+import type { Configured, Decide, Decision, Operation, Work } from "../../jobs/operation.ts";
 import { commonFields } from "../../jobs/spec.ts";
 import { invalid, StatusError } from "../../runtime/status.ts";
 import { BundleReader } from "../../selection/bundle-reader.ts";
@@ -31,18 +31,18 @@ export const aggregateJobSchema = z
   })
   .omit({ undoFor: true });
 
-export const aggregate: Operation = {
+export const aggregate: Operation<Configured<AggregatesConfig>> = {
   worker: "aggregate-worker",
   schema: aggregateJobSchema,
   noRetry: "it is an aggregate's; run that again",
-  prepare(given, setting) {
+  prepare(given, context) {
     const { name, rebuild = false, drop, dryRun } = validate(aggregateJobSchema, given);
     if (drop && rebuild) throw invalid("drop: not allowed with rebuild");
-    if (drop) return dropping(setting, name, dryRun);
-    const entry = inField("name", () => named("aggregate", setting.config.aggregates, name));
+    if (drop) return dropping(context, name, dryRun);
+    const entry = inField("name", () => named("aggregate", context.config.aggregates, name));
     return dryRun
-      ? rehearsal(setting, name, entry, rebuild)
-      : aggregating(setting, name, entry, rebuild);
+      ? rehearsal(context, name, entry, rebuild)
+      : aggregating(context, name, entry, rebuild);
   },
   report(findings) {
     const leftOut = namesAt(findings, "leftOut").map((name): [string, number] => [
@@ -56,7 +56,12 @@ export const aggregate: Operation = {
   },
 };
 
-function aggregating(setting: Setting, name: string, entry: Aggregate, rebuild: boolean): Work {
+function aggregating(
+  context: Configured<AggregatesConfig>,
+  name: string,
+  entry: Aggregate,
+  rebuild: boolean,
+): Work {
   const archive = new BundleReader(ARCHIVE);
   let known: State | undefined;
   let folding: Folding | undefined;
@@ -75,9 +80,9 @@ function aggregating(setting: Setting, name: string, entry: Aggregate, rebuild: 
     );
 
   const takeStep: Decide = async (_, page) => {
-    const stored = await getState(setting.db, name);
-    if (stored?.value.job !== setting.job) throw lost();
-    const { state, segments } = await step(setting, entry, stored.value, page);
+    const stored = await getState(context.db, name);
+    if (stored?.value.job !== context.job) throw lost();
+    const { state, segments } = await step(context, entry, stored.value, page);
     const recomputed =
       state.round?.id === stored.value.round?.id ? 0 : (state.round?.edition.stale.length ?? 0);
     const findings = sums([
@@ -152,11 +157,11 @@ function aggregating(setting: Setting, name: string, entry: Aggregate, rebuild: 
     async estimate(db) {
       const builds = rebuild || entry.time === undefined || !usable(known?.live, entry);
       return builds
-        ? estimateRanges(db, rangesBetween(db, entry, undefined, Math.floor(setting.clock.now())))
+        ? estimateRanges(db, rangesBetween(db, entry, undefined, Math.floor(context.clock.now())))
         : undefined;
     },
     read,
-    turn: (db) => turnOf(db, name, rebuild ? "rebuild" : setting.routine ? "advance" : "compare"),
+    turn: (db) => turnOf(db, name, rebuild ? "rebuild" : context.routine ? "advance" : "compare"),
     inOrder: (segments) => segments.at(-1)?.type === "step",
     after: (_, findings) => (sumAt(findings, "finished") > 0 ? [] : [STEP]),
   };

@@ -1,16 +1,16 @@
 import { abandoned, plan } from "../../aggregates/rounds.ts";
+import type { Aggregate } from "../../aggregates/settings.ts";
 import { getState, type State } from "../../aggregates/state.ts";
-import type { Aggregate } from "../../config/aggregates.ts";
 import type { Database } from "../../datastore/database.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import type { Setting, Work } from "../../jobs/operation.ts";
+import type { JobContext, Work } from "../../jobs/operation.ts";
 import { estimateRanges, readRanges } from "../../selection/selection-source.ts";
 import { Folding } from "./folding.ts";
 import { entitiesOf } from "./step.ts";
 
 /** A dry run reads the entities that a run would, and leaves the aggregate alone. */
 export function rehearsal(
-  { db, job, startedAtMs }: Setting,
+  { db, job, startedAtMs }: JobContext,
   name: string,
   aggregate: Aggregate,
   rebuild: boolean,

@@ -1,13 +1,13 @@
 /** The steps between an aggregate job's pages. Each runs when all the work before it is done. */
 import { archiveOf } from "../../aggregates/archive.ts";
 import { abandoned, completed, plan } from "../../aggregates/rounds.ts";
+import type { Aggregate } from "../../aggregates/settings.ts";
 import type { Round, State } from "../../aggregates/state.ts";
 import { rangesBetween } from "../../aggregates/timeline.ts";
 import { CENSUS, SUBTOTALS, TOTALS, Totals } from "../../aggregates/totals.ts";
 import { endOf } from "../../aggregates/windows.ts";
-import type { Aggregate } from "../../config/aggregates.ts";
 import type { Database } from "../../datastore/database.ts";
-import type { Setting } from "../../jobs/operation.ts";
+import type { JobContext } from "../../jobs/operation.ts";
 import { recordsOf } from "../../jobs/records.ts";
 import { digest } from "../../runtime/digest.ts";
 import { countKeys, type Range } from "../../selection/range.ts";
@@ -24,16 +24,16 @@ export interface Stepped {
 }
 
 export async function step(
-  setting: Setting,
+  context: JobContext,
   aggregate: Aggregate,
   before: State,
   page: string,
 ): Promise<Stepped> {
-  const { db, job } = setting;
+  const { db, job } = context;
   let state = before;
   if (state.round?.job === job) {
     const { round } = state;
-    const next = await continueBuild(setting, state, round);
+    const next = await continueBuild(context, state, round);
     if (next) return next;
     const blank =
       round.build !== undefined && !(await new Totals(db, round.edition).lookup([CENSUS]))[0];
@@ -48,7 +48,7 @@ export async function step(
       id: digest(page).slice(0, 12),
       job,
       wanted,
-      nowMs: setting.clock.now(),
+      nowMs: context.clock.now(),
     });
     const segments = round.build
       ? []
@@ -67,7 +67,7 @@ export async function step(
 }
 
 async function continueBuild(
-  { db, interrupt }: Setting,
+  { db, interrupt }: JobContext,
   state: State,
   round: Round,
 ): Promise<Stepped | undefined> {

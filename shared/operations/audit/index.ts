@@ -1,6 +1,8 @@
 /** Reads a selection and notes what it holds. It writes nothing of the application's. */
+
 import { z } from "zod";
-import { type Reference, referencesOf } from "../../config/kinds.ts";
+import { targetsOf } from "../../changes/references.ts";
+import { type KindsConfig, type Reference, referencesOf } from "../../changes/settings.ts";
 import type { Database } from "../../datastore/database.ts";
 import { pathToJson } from "../../datastore/key-json.ts";
 import { OWN_NAMESPACE } from "../../datastore/names.ts";
@@ -10,8 +12,7 @@ import type { Entity, Key, Value } from "../../datastore/wire.ts";
 import type { JsonObject } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
 import { type Findings, type Path, sums, top } from "../../jobs/findings.ts";
-import { decided, type Operation, workOn } from "../../jobs/operation.ts";
-import { targetsOf } from "../../selection/references.ts";
+import { type Configured, decided, type Operation, workOn } from "../../jobs/operation.ts";
 import { selectionSource } from "../../selection/selection-source.ts";
 import { Selector } from "../../selection/selector.ts";
 import { MAX_PAGE_BYTES } from "../../selection/source.ts";
@@ -20,13 +21,13 @@ import { reportOf } from "./report.ts";
 
 export const auditSchema = z.strictObject(scopeFields);
 
-export const audit: Operation = {
+export const audit: Operation<Configured<KindsConfig>> = {
   worker: "maintenance-worker",
   schema: auditSchema,
-  prepare(given, setting) {
+  prepare(given, context) {
     const spec = validate(auditSchema, given);
-    const references = referencesOf(setting.config).filter(({ from }) => from === spec.kind);
-    const source = sourceOf(spec, setting, (home) => selectionSource(new Selector(spec, home)));
+    const references = referencesOf(context.config).filter(({ from }) => from === spec.kind);
+    const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
     return workOn(source, async (taken) => {
       const entities = taken.rows.filter(source.matches).map(({ entity }) => entity);
       const sizes = entities.map((entity) => ({ key: entity.key, bytes: entityBytes(entity) }));
@@ -44,7 +45,7 @@ export const audit: Operation = {
         ),
       ];
       for (const reference of references)
-        findings.push(...(await dangling(setting.db, entities, reference)));
+        findings.push(...(await dangling(context.db, entities, reference)));
       return { ...decided(taken, []), findings };
     });
   },

@@ -1,7 +1,8 @@
 import { z } from "zod";
+import type { KindsConfig } from "../../changes/settings.ts";
 import type { Entity, Properties } from "../../datastore/wire.ts";
 import { validate } from "../../input/validate.ts";
-import type { Operation } from "../../jobs/operation.ts";
+import type { Configured, Operation } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { selectionSource } from "../../selection/selection-source.ts";
 import { Selector } from "../../selection/selector.ts";
@@ -9,6 +10,7 @@ import { perNamespace, scopeFields, sourceOf } from "../scope.ts";
 import { checkEdits, editsSchema, flagEdits, inTurn, tooLongToIndex, valueEdits } from "./edits.ts";
 import { eachOnce } from "./once.ts";
 import { rewrite } from "./rewrite.ts";
+import type { TransformsConfig } from "./settings.ts";
 import { type Outcome, transformer } from "./transform.ts";
 
 export const backfillSchema = z.strictObject({
@@ -18,15 +20,15 @@ export const backfillSchema = z.strictObject({
   force: z.boolean().default(false),
 });
 
-export const backfill: Operation = {
+export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
   worker: "maintenance-worker",
   schema: backfillSchema,
-  prepare(given, setting) {
+  prepare(given, context) {
     const spec = validate(backfillSchema, given);
     checkEdits(spec);
     const transform =
-      spec.transform === undefined ? undefined : transformer(setting.config, spec.transform);
-    const editsIn = perNamespace(setting.db, (home) => valueEdits(spec, home));
+      spec.transform === undefined ? undefined : transformer(context.config, spec.transform);
+    const editsIn = perNamespace(context.db, (home) => valueEdits(spec, home));
     const flags = flagEdits(spec);
     if (editsIn("").length + flags.length === 0 && !transform && !spec.force) {
       const fields = Object.keys(editsSchema.shape).join(", ");
@@ -50,14 +52,14 @@ export const backfill: Operation = {
         ? transform({ key, properties }).then((outcome) => flagged(old, outcome))
         : flagged(old, { after: properties, puts: [] });
     };
-    const source = sourceOf(spec, setting, (home) => selectionSource(new Selector(spec, home)));
+    const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
     const shared = transform !== undefined;
-    const decide = rewrite(setting, {
+    const decide = rewrite(context, {
       matches: source.matches,
       outcomeOf,
       force: spec.force,
       shared,
     });
-    return { ...eachOnce(source, setting, decide, shared), stopsWhenMostFail: shared };
+    return { ...eachOnce(source, context, decide, shared), stopsWhenMostFail: shared };
   },
 };

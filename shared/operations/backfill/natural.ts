@@ -1,6 +1,5 @@
 /** Values as a transform sees them, and the way back, on which what it left alone stays as stored. */
 import { isDeepStrictEqual } from "node:util";
-import type { NaturalKey } from "../../config/transform.ts";
 import { keyFromJson } from "../../datastore/key-json.ts";
 import { propertyOf } from "../../datastore/leaves.ts";
 import { checkName } from "../../datastore/names.ts";
@@ -12,6 +11,7 @@ import type { Key, Partition, Properties, Value } from "../../datastore/wire.ts"
 import { isObject, show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import { replacing } from "./edits.ts";
+import type { NaturalKey } from "./settings.ts";
 
 function naturalInteger(text: string): number | bigint {
   return Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);

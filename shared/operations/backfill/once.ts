@@ -1,6 +1,6 @@
 import { microsOf } from "../../datastore/time.ts";
 import type { EntityResult } from "../../datastore/wire.ts";
-import type { Decide, Setting, Work } from "../../jobs/operation.ts";
+import type { Decide, JobContext, Work } from "../../jobs/operation.ts";
 import type { Source } from "../../selection/source.ts";
 import { Marks, without } from "../marks.ts";
 import { isRetried } from "../scope.ts";
@@ -11,10 +11,15 @@ import { isRetried } from "../scope.ts";
  * passed over too. Only one that was written since the job began can be either, so only those are
  * looked for.
  */
-export function eachOnce(source: Source, setting: Setting, decide: Decide, creates: boolean): Work {
+export function eachOnce(
+  source: Source,
+  context: JobContext,
+  decide: Decide,
+  creates: boolean,
+): Work {
   const { mayRepeat } = source;
-  const sinceMicros = setting.retryOf.length > 0 ? undefined : setting.storedAtMicros;
-  const met = new Marks(setting, "met");
+  const sinceMicros = context.retryOf.length > 0 ? undefined : context.storedAtMicros;
+  const met = new Marks(context, "met");
   const isSuspect = ({ createTime, updateTime }: EntityResult): boolean => {
     const time = mayRepeat ? updateTime : createTime;
     return (

@@ -1,18 +1,13 @@
 /** A page of a backfill: each entity's outcome, folded into one change for each key. */
+
 import pMap from "p-map";
-import { isProtected } from "../../config/kinds.ts";
+import type { Change, Failure } from "../../changes/change.ts";
+import { spared } from "../../changes/change.ts";
+import { isProtected, type KindsConfig } from "../../changes/settings.ts";
 import { isComplete, kindOf } from "../../datastore/names.ts";
 import { keyOrder } from "../../datastore/order.ts";
 import type { Entity, EntityResult } from "../../datastore/wire.ts";
-import { spared } from "../../jobs/draft.ts";
-import {
-  type Change,
-  type Decide,
-  type Failure,
-  MAX_COMMIT_WRITES,
-  Overfull,
-  type Setting,
-} from "../../jobs/operation.ts";
+import { type Configured, type Decide, MAX_COMMIT_WRITES, Overfull } from "../../jobs/operation.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { Outcome } from "./transform.ts";
 
@@ -34,14 +29,14 @@ export interface Rewriting {
 }
 
 export function rewrite(
-  setting: Setting,
+  context: Configured<KindsConfig>,
   { matches, outcomeOf, force, shared }: Rewriting,
 ): Decide {
   // A page that has to shrink is decided again, without calling the user's function again.
   const known = new WeakMap<Entity, Attempt>();
   const attempt = (row: EntityResult): Attempt | undefined => {
     if (!matches(row)) return undefined;
-    const outcome = known.get(row.entity) ?? tried(setting, row.entity, outcomeOf);
+    const outcome = known.get(row.entity) ?? tried(context, row.entity, outcomeOf);
     known.set(row.entity, outcome);
     return outcome;
   };
@@ -87,12 +82,16 @@ export function rewrite(
         for (const put of outcome.puts) add({ key: put.key, after: put.properties });
       }
     }
-    await guardPuts(setting, [...changes.values()], rows.length);
+    await guardPuts(context, [...changes.values()], rows.length);
     return { changes: [...changes.values()], failures, skipped, rest };
   };
 }
 
-function tried(setting: Setting, entity: Entity, outcomeOf: Rewriting["outcomeOf"]): Attempt {
+function tried(
+  context: Configured<KindsConfig>,
+  entity: Entity,
+  outcomeOf: Rewriting["outcomeOf"],
+): Attempt {
   const failed = (error: unknown): Failure => {
     if (!(error instanceof StatusError)) throw error;
     return { key: entity.key, cause: error.message };
@@ -100,7 +99,7 @@ function tried(setting: Setting, entity: Entity, outcomeOf: Rewriting["outcomeOf
   try {
     const outcome = outcomeOf(entity);
     return outcome instanceof Promise
-      ? outcome.then((each) => completed(setting, entity, each), failed)
+      ? outcome.then((each) => completed(context, entity, each), failed)
       : outcome;
   } catch (error) {
     return failed(error);
@@ -109,7 +108,7 @@ function tried(setting: Setting, entity: Entity, outcomeOf: Rewriting["outcomeOf
 
 /** Only a transform can delete, or put an entity that needs an id. */
 async function completed(
-  { db, config }: Setting,
+  { db, config }: Configured<KindsConfig>,
   entity: Entity,
   outcome: Outcome,
 ): Promise<Outcome | Failure> {
@@ -121,7 +120,11 @@ async function completed(
 }
 
 /** Reads what the puts replace, so that they can be undone, and new entities told from old. */
-async function guardPuts({ db }: Setting, changes: Change[], size: number): Promise<void> {
+async function guardPuts(
+  { db }: Configured<KindsConfig>,
+  changes: Change[],
+  size: number,
+): Promise<void> {
   const puts = changes.filter(({ before }) => !before);
   const found = await db.lookupUpTo(
     puts.map(({ key }) => key),

@@ -1,6 +1,6 @@
 /** What the user's function makes of one entity. */
+
 import { z } from "zod";
-import type { Config } from "../../config/schema.ts";
 import { flagged } from "../../datastore/entity-json.ts";
 import { checkName } from "../../datastore/names.ts";
 import { editAt } from "../../datastore/paths.ts";
@@ -11,6 +11,7 @@ import { inField, named, validate } from "../../input/validate.ts";
 import { MAX_COMMIT_WRITES } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { Natural, naturalKey } from "./natural.ts";
+import type { TransformsConfig } from "./settings.ts";
 import { TimeLimit } from "./time-limit.ts";
 
 /** An entity's new properties, or none if it is to be deleted, and other entities to write. */
@@ -33,7 +34,10 @@ const resultSchema = z.strictObject({
 });
 
 /** The function rejects with a StatusError for whatever goes wrong in the user's. */
-export function transformer(config: Config, name: string): (entity: Entity) => Promise<Outcome> {
+export function transformer(
+  config: TransformsConfig,
+  name: string,
+): (entity: Entity) => Promise<Outcome> {
   const transform = inField("transform", () => named("transform", config.transforms, name));
   const what = `the transform ${show(name)}`;
   const limit = new TimeLimit(durationMs(config.jobs.transformTimeout));

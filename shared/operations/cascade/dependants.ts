@@ -1,5 +1,7 @@
 /** Reads what depends on the keys of a cascade's trail, and says what should become of it. */
-import type { Reference } from "../../config/kinds.ts";
+
+import { cleared, targetsOf } from "../../changes/references.ts";
+import type { Reference } from "../../changes/settings.ts";
 import type { Bundle } from "../../datastore/bundle.ts";
 import type { Database } from "../../datastore/database.ts";
 import { pathToJson } from "../../datastore/key-json.ts";
@@ -9,22 +11,21 @@ import type { EntityResult, Key } from "../../datastore/wire.ts";
 import { show } from "../../input/json.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
 import { unfailed } from "../../jobs/failures.ts";
-import type { Decide, Decision, Setting } from "../../jobs/operation.ts";
+import type { Decide, Decision, JobContext } from "../../jobs/operation.ts";
 import { keyPage, listedAfter } from "../../selection/key-source.ts";
-import { cleared, targetsOf } from "../../selection/references.ts";
 import { readRanges } from "../../selection/selection-source.ts";
 import { emptyPage, type Page, type Segment, type Taken } from "../../selection/source.ts";
 import { type Found, rangesOf, search } from "./search.ts";
 import { type Deleted, type Lead, TRAIL } from "./trail.ts";
 
 export class Dependants {
-  readonly #setting: Setting;
+  readonly #context: JobContext;
   readonly #references: Reference[];
   readonly #dryRun: boolean;
   #latest: Bundle<Deleted> | undefined;
 
-  constructor(setting: Setting, references: Reference[], dryRun: boolean) {
-    this.#setting = setting;
+  constructor(context: JobContext, references: Reference[], dryRun: boolean) {
+    this.#context = context;
     // Those that restrict others go first, since they may then stand in nobody's way.
     const restricts = ({ from }: Reference): number =>
       Number(references.some((each) => each.from === from && each.onDelete === "restrict"));
@@ -107,7 +108,7 @@ export class Dependants {
     reference: Reference | undefined,
     again: boolean,
   ): Promise<Decision & { reads: number }> {
-    const { db, job } = this.#setting;
+    const { db, job } = this.#context;
     const deleted = new Set(targets.map(keyOrder));
     const distinct = [...new Map(rows.map((row) => [keyOrder(row.entity.key), row])).values()];
     const linked = distinct

@@ -1,7 +1,7 @@
-import { referencesOf } from "../../config/kinds.ts";
+import { type KindsConfig, referencesOf } from "../../changes/settings.ts";
 import { KEY_PROPERTY } from "../../datastore/names.ts";
 import { namesAt } from "../../jobs/findings.ts";
-import { type Decide, decided, type Setting, type Work } from "../../jobs/operation.ts";
+import { type Configured, type Decide, decided, type Work } from "../../jobs/operation.ts";
 import type { Selection } from "../../selection/schema.ts";
 import { amid, emptyPage } from "../../selection/source.ts";
 import { Dependants } from "./dependants.ts";
@@ -15,16 +15,16 @@ const MAX_EMPTY_STEPS = 8;
 export function withDependants(
   roots: Work,
   spec: Cascading & Partial<Pick<Selection, "kind" | "where">>,
-  setting: Setting,
+  context: Configured<KindsConfig>,
   screen = (decide: Decide): Decide => decide,
 ): Work {
   const { cascade, dryRun = false, kind } = spec;
-  const references = referencesOf(setting.config).filter(({ onDelete, to }) =>
+  const references = referencesOf(context.config).filter(({ onDelete, to }) =>
     cascade ? onDelete !== undefined : onDelete === "restrict" && (kind ?? to) === to,
   );
   if (!cascade && references.length === 0) return roots;
-  const settled = settling(setting, references, spec);
-  const dependants = new Dependants(setting, references, dryRun);
+  const settled = settling(context, references, spec);
+  const dependants = new Dependants(context, references, dryRun);
 
   // Any further equality in a range is one of several values, whose ranges cover the same keys.
   const equalities =
@@ -49,11 +49,11 @@ export function withDependants(
     // Nothing guards what a dry run counts, so two shards could both count an entity.
     maxShards: dryRun ? 1 : undefined,
     open: async (db) => [
-      ...(cascade ? setting.retryOf.map((job) => wholeTrail(job)) : []),
+      ...(cascade ? context.retryOf.map((job) => wholeTrail(job)) : []),
       ...(await roots.open(db)),
     ],
     estimate: async (db, segments) =>
-      cascade && setting.retryOf.length > 0 ? undefined : roots.estimate(db, segments),
+      cascade && context.retryOf.length > 0 ? undefined : roots.estimate(db, segments),
 
     async read(db, first, limit) {
       let segments = first;
@@ -78,7 +78,7 @@ export function withDependants(
 
     after: (pass, findings, nextName) =>
       cascade && !dryRun && pass === 0 && namesAt(findings, "kinds").length > 0
-        ? [wholeTrail(setting.job, nextName)]
+        ? [wholeTrail(context.job, nextName)]
         : [],
   };
 }

@@ -1,5 +1,6 @@
 import pMap from "p-map";
-import type { Reference } from "../../config/kinds.ts";
+import type { Failure } from "../../changes/change.ts";
+import type { Reference } from "../../changes/settings.ts";
 import { chunks, PARALLEL_QUERIES } from "../../datastore/any-of.ts";
 import type { Database } from "../../datastore/database.ts";
 import { pathToJson } from "../../datastore/key-json.ts";
@@ -7,7 +8,6 @@ import { kindOf } from "../../datastore/names.ts";
 import { keyOrder } from "../../datastore/order.ts";
 import type { Key } from "../../datastore/wire.ts";
 import { show } from "../../input/json.ts";
-import type { Failure } from "../../jobs/operation.ts";
 import { referrers, TARGETS_A_QUERY } from "./search.ts";
 
 /** Says which of some keys a dry run has already taken as deleted. */

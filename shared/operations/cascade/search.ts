@@ -1,5 +1,7 @@
 /** Finds the keys of what depends on many targets, in few queries. */
-import type { Reference } from "../../config/kinds.ts";
+
+import { pointersTo } from "../../changes/references.ts";
+import type { Reference } from "../../changes/settings.ts";
 import { chunks, MAX_IN, PARALLEL_QUERIES, queryAnyOf } from "../../datastore/any-of.ts";
 import type { Database } from "../../datastore/database.ts";
 import { KEYS_ONLY } from "../../datastore/filters.ts";
@@ -9,7 +11,6 @@ import { valueToJson } from "../../datastore/value-json.ts";
 import { keyValue } from "../../datastore/values.ts";
 import type { Key } from "../../datastore/wire.ts";
 import { boundAt, queryOf, type Range } from "../../selection/range.ts";
-import { pointersTo } from "../../selection/references.ts";
 
 /** A target has two spellings. */
 export const TARGETS_A_QUERY = MAX_IN / 2;

@@ -1,13 +1,15 @@
 /** The last word on a page of a delete: what is spared, what counts, and what must be followed. */
-import { isProtected, type Reference } from "../../config/kinds.ts";
+
+import type { Change, Failure } from "../../changes/change.ts";
+import { spared } from "../../changes/change.ts";
+import { isProtected, type KindsConfig, type Reference } from "../../changes/settings.ts";
 import { kindOf } from "../../datastore/names.ts";
 import { keyOrder } from "../../datastore/order.ts";
 import type { Key } from "../../datastore/wire.ts";
-import { kindPath, spared } from "../../jobs/draft.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
 import { unfailed } from "../../jobs/failures.ts";
-import { type Path, sums } from "../../jobs/findings.ts";
-import type { Change, Decide, Failure, Setting } from "../../jobs/operation.ts";
+import { kindPath, type Path, sums } from "../../jobs/findings.ts";
+import type { Configured, Decide } from "../../jobs/operation.ts";
 import { Marks, without } from "../marks.ts";
 import { type Gone, restricted } from "./restrict.ts";
 import { TRAIL, withRecord } from "./trail.ts";
@@ -22,11 +24,11 @@ export type Origin = "descent" | "stretch" | "other";
 
 /** Gives the wrapper for a page's `decide`. */
 export function settling(
-  setting: Setting,
+  context: Configured<KindsConfig>,
   references: Reference[],
   { cascade, dryRun }: Cascading,
 ): (decide: Decide, origin: Origin) => Decide {
-  const { db, config, job } = setting;
+  const { db, config, job } = context;
   const restricting = references.filter(({ onDelete }) => onDelete === "restrict");
   const isOneOf =
     (kinds: string[]) =>
@@ -38,9 +40,9 @@ export function settling(
   const isClearable = isOneOf(
     references.filter(({ onDelete }) => onDelete === "clear").map(({ from }) => from),
   );
-  const clearedMarks = new Marks(setting, `cleared-by-${job}`);
+  const clearedMarks = new Marks(context, `cleared-by-${job}`);
   // What a dry run deletes is still there, so it must remember.
-  const deletedMarks = new Marks(setting, "deleted");
+  const deletedMarks = new Marks(context, "deleted");
 
   async function spare(
     changes: Change[],

@@ -1,17 +1,19 @@
 /** How a prune leaves alone what aggregates still need, and keeps what the rest added to them. */
+
 import { archive } from "../../aggregates/archive.ts";
 import { paceOf } from "../../aggregates/definition.ts";
 import { Grouping, type Share } from "../../aggregates/grouping.ts";
 import { usable } from "../../aggregates/rounds.ts";
+import type { Aggregate, AggregatesConfig } from "../../aggregates/settings.ts";
 import { getState, STATES } from "../../aggregates/state.ts";
 import { windowFinder } from "../../aggregates/timeline.ts";
-import type { Aggregate } from "../../config/aggregates.ts";
+import type { Change } from "../../changes/change.ts";
 import { kindOf } from "../../datastore/names.ts";
 import type { Entity } from "../../datastore/wire.ts";
 import { show } from "../../input/json.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
 import { sums } from "../../jobs/findings.ts";
-import type { Change, Decide, Setting } from "../../jobs/operation.ts";
+import type { Configured, Decide } from "../../jobs/operation.ts";
 import { StatusError } from "../../runtime/status.ts";
 
 const MAX_AGGREGATES = 1000;
@@ -23,18 +25,18 @@ interface Watcher {
 }
 
 export class Aggregated {
-  readonly #setting: Setting;
+  readonly #context: Configured<AggregatesConfig>;
   readonly #watchers: Watcher[];
 
-  constructor(setting: Setting) {
-    this.#setting = setting;
+  constructor(context: Configured<AggregatesConfig>) {
+    this.#context = context;
     // One without a time shows what is there now.
-    this.#watchers = Object.entries(setting.config.aggregates)
+    this.#watchers = Object.entries(context.config.aggregates)
       .filter(([, { time }]) => time !== undefined)
       .map(([name, aggregate]) => ({
         name,
         aggregate,
-        grouping: new Grouping(aggregate, setting.db.partition(aggregate.namespace ?? "")),
+        grouping: new Grouping(aggregate, context.db.partition(aggregate.namespace ?? "")),
       }));
   }
 
@@ -45,7 +47,7 @@ export class Aggregated {
     allNamespaces?: boolean;
     cascade?: boolean;
   }): Promise<void> {
-    const { db, config } = this.#setting;
+    const { db, config } = this.#context;
     for (const {
       value: { name, live, round },
     } of (await STATES.query(db, {}, MAX_AGGREGATES)).records) {
@@ -98,7 +100,7 @@ export class Aggregated {
           key: entity.key,
           shares,
         }));
-        return archive(this.#setting.db, watcher.name, watcher.aggregate, {
+        return archive(this.#context.db, watcher.name, watcher.aggregate, {
           page,
           undoable: undoFor !== undefined,
           entities,
@@ -115,13 +117,13 @@ export class Aggregated {
 
   /** Read for each page, since a rebuild may start at any time. */
   async #finality({ name, aggregate, grouping }: Watcher): Promise<(entity: Entity) => boolean> {
-    const state = (await getState(this.#setting.db, name))?.value;
+    const state = (await getState(this.#context.db, name))?.value;
     const live = usable(state?.live, aggregate);
     if (!live || state?.round?.build) return () => false;
     // The windows take a while to reach back as far as a `recheck` that was raised.
     const finalMs = Math.min(
       ...live.starts,
-      Math.floor(this.#setting.clock.now() - paceOf(aggregate).recheckMs),
+      Math.floor(this.#context.clock.now() - paceOf(aggregate).recheckMs),
     );
     const windowOf = windowFinder(live.definition, [finalMs]);
     return (entity) => {

@@ -1,10 +1,19 @@
 import { z } from "zod";
+import type { AggregatesConfig } from "../../aggregates/settings.ts";
+import type { KindsConfig } from "../../changes/settings.ts";
 import { parseTime } from "../../datastore/time.ts";
 import type { EntityResult } from "../../datastore/wire.ts";
 import { durationMs, durationSchema } from "../../input/duration.ts";
 import { checked, numeric, validate } from "../../input/validate.ts";
 import { sumAt } from "../../jobs/findings.ts";
-import { deciding, type Operation, type Setting, type Work, workOn } from "../../jobs/operation.ts";
+import {
+  type Configured,
+  deciding,
+  type JobContext,
+  type Operation,
+  type Work,
+  workOn,
+} from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { soleLeaf } from "../../selection/conditions.ts";
 import { propertyOrParentSchema, propertySchema } from "../../selection/schema.ts";
@@ -34,12 +43,12 @@ export const pruneSchema = z.strictObject({
 });
 type Spec = z.infer<typeof pruneSchema>;
 
-export const prune: Operation = {
+export const prune: Operation<Configured<KindsConfig & AggregatesConfig>> = {
   worker: "delete-worker",
   schema: pruneSchema,
-  prepare(given, setting) {
+  prepare(given, context) {
     const spec = validate(pruneSchema, given);
-    checkUnprotected(setting.config, [spec.kind]);
+    checkUnprotected(context.config, [spec.kind]);
     if (
       [spec.olderThan, spec.before, spec.keepNewest].filter((field) => field !== undefined)
         .length !== 1
@@ -52,11 +61,11 @@ export const prune: Operation = {
       throw invalid("per: goes only with keepNewest");
     const work =
       spec.keepNewest === undefined
-        ? byAge(spec, setting)
-        : keepNewest(spec, spec.keepNewest, setting);
-    const aggregated = new Aggregated(setting);
+        ? byAge(spec, context)
+        : keepNewest(spec, spec.keepNewest, context);
+    const aggregated = new Aggregated(context);
     const roots = deciding(work, (decide) => aggregated.holdingBack(decide, false));
-    const all = withDependants(roots, spec, setting, (decide) =>
+    const all = withDependants(roots, spec, context, (decide) =>
       aggregated.holdingBack(decide, true),
     );
     return {
@@ -69,20 +78,20 @@ export const prune: Operation = {
     sumAt(findings, "heldBack") > 0 ? { heldBack: sumAt(findings, "heldBack") } : undefined,
 };
 
-function byAge(spec: Spec, setting: Setting): Work {
+function byAge(spec: Spec, context: JobContext): Work {
   const { property, format, before, olderThan = "0s" } = spec;
   const cutoff =
     before === undefined
-      ? BigInt(Math.floor(setting.startedAtMs) - durationMs(olderThan)) * 1000n
+      ? BigInt(Math.floor(context.startedAtMs) - durationMs(olderThan)) * 1000n
       : parseTime(before);
-  const { resumeFromMs } = setting;
+  const { resumeFromMs } = context;
   const bounds = [
     roughlyBefore(format, property, cutoff),
     ...(resumeFromMs === undefined
       ? []
       : [roughlyFrom(format, property, BigInt(resumeFromMs) * 1000n)]),
   ];
-  const source = sourceOf(spec, setting, (home) =>
+  const source = sourceOf(spec, context, (home) =>
     selectionSource(new Selector(spec, home, bounds)),
   );
   const isOld = (row: EntityResult): boolean =>

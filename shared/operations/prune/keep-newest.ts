@@ -8,7 +8,7 @@ import { PARALLEL_QUERIES } from "../../datastore/any-of.ts";
 import type { Database } from "../../datastore/database.ts";
 import { RecordKind } from "../../datastore/record.ts";
 import type { EntityResult, Key } from "../../datastore/wire.ts";
-import { type Decide, decided, type Setting, type Work } from "../../jobs/operation.ts";
+import { type Decide, decided, type JobContext, type Work } from "../../jobs/operation.ts";
 import { digest } from "../../runtime/digest.ts";
 import { selectionSource } from "../../selection/selection-source.ts";
 import { emptyPage, type Page, type Segment } from "../../selection/source.ts";
@@ -36,14 +36,14 @@ type Step = z.infer<typeof stepSchema>;
 /** A group that takes more than this to rank does so in steps of its own. */
 const RANKED_AT_ONCE = 1000;
 
-export function keepNewest(spec: Keeping, count: number, setting: Setting): Work {
-  const groupsIn = perNamespace(setting.db, (home) => new Groups(spec, home));
-  const source = sourceOf(spec, setting, (home) =>
+export function keepNewest(spec: Keeping, count: number, context: JobContext): Work {
+  const groupsIn = perNamespace(context.db, (home) => new Groups(spec, home));
+  const source = sourceOf(spec, context, (home) =>
     selectionSource(groupsIn(home.namespaceId).selector, { oneRange: true }),
   );
   const placeOf = ({ entity }: EntityResult) =>
     groupsIn(entity.key.partitionId.namespaceId).place(entity);
-  const recordKey = (id: string): Key => CUTOFFS.key(setting.db, `${setting.job}.${digest(id)}`);
+  const recordKey = (id: string): Key => CUTOFFS.key(context.db, `${context.job}.${digest(id)}`);
   const ranked = new Map<string, Cutoff>();
   /** The group whose steps have just ended. */
   let fresh: string | undefined;

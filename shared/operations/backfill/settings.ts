@@ -28,3 +28,8 @@ export const transformSchema = z.custom<Transform>(
   (value) => typeof value === "function",
   "use a function; a .json config cannot hold one",
 );
+
+export interface TransformsConfig {
+  transforms: Record<string, Transform>;
+  jobs: { transformTimeout: string };
+}

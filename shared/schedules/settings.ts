@@ -48,3 +48,7 @@ const scheduleSchema = z.strictObject({
 });
 
 export const schedulesSchema = z.record(nameSchema, scheduleSchema);
+
+export interface SchedulesConfig {
+  schedules: z.infer<typeof schedulesSchema>;
+}

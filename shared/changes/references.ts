@@ -1,5 +1,5 @@
 /** How a property points at an entity: by its key, or by the name or id of one that has no parent. */
-import type { Reference } from "../config/kinds.ts";
+
 import { leavesAt } from "../datastore/leaves.ts";
 import { isReserved, kindOf } from "../datastore/names.ts";
 import { keyOrder } from "../datastore/order.ts";
@@ -7,6 +7,7 @@ import { editAt, mapElements } from "../datastore/paths.ts";
 import { bytesIfTooLongToIndex } from "../datastore/size.ts";
 import { integerValue, keyValue, NULL, stringValue } from "../datastore/values.ts";
 import type { Entity, Key, Properties, Value } from "../datastore/wire.ts";
+import type { Reference } from "./settings.ts";
 
 /** The values that point at `target`. */
 export function pointersTo(target: Key): Value[] {

@@ -76,3 +76,7 @@ function checkFields(fields: z.infer<typeof fieldsSchema>): void {
 
 export const aggregatesSchema = z.record(nameSchema, checked(fieldsSchema, checkFields));
 export type Aggregate = z.infer<typeof fieldsSchema>;
+
+export interface AggregatesConfig {
+  aggregates: z.infer<typeof aggregatesSchema>;
+}

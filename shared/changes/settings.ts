@@ -43,7 +43,9 @@ function checkFields({ references, unindexed, timestamps, sequence }: KindSettin
 
 export const kindsSchema = z.record(kindSchema, checked(fieldsSchema, checkFields));
 
-type Kinds = { kinds: z.infer<typeof kindsSchema> };
+export interface KindsConfig {
+  kinds: z.infer<typeof kindsSchema>;
+}
 
 /** A property of the kind `from` that points at an entity of the kind `to`. */
 export interface Reference {
@@ -53,7 +55,7 @@ export interface Reference {
   onDelete?: z.infer<typeof referenceSchema>["onDelete"];
 }
 
-export function referencesOf({ kinds }: Kinds): Reference[] {
+export function referencesOf({ kinds }: KindsConfig): Reference[] {
   return Object.entries(kinds).flatMap(([from, { references }]) =>
     Object.entries(references).map(([property, { kind: to, onDelete }]) => ({
       from,
@@ -64,11 +66,11 @@ export function referencesOf({ kinds }: Kinds): Reference[] {
   );
 }
 
-export function kindSettings({ kinds }: Kinds, kind: string): KindSettings {
+export function kindSettings({ kinds }: KindsConfig, kind: string): KindSettings {
   return (Object.hasOwn(kinds, kind) && kinds[kind]) || USUAL;
 }
 
-export function isProtected(config: Kinds, kind: string): boolean {
+export function isProtected(config: KindsConfig, kind: string): boolean {
   return kindSettings(config, kind).protected;
 }
 
