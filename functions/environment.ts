@@ -1,14 +1,14 @@
 import { loadConfig } from "../shared/config/load.ts";
 import type { Services } from "../shared/config/services.ts";
-import { connectDatastore } from "../shared/datastore/client.ts";
-import { Database } from "../shared/datastore/database.ts";
-import { cloudTasks } from "../shared/jobs/cloud-tasks.ts";
-import type { TaskQueue } from "../shared/jobs/tasks.ts";
+import { connectDatastore } from "../shared/datastore/calls/client.ts";
+import { Database } from "../shared/datastore/calls/database.ts";
+import { cloudTasks } from "../shared/jobs/queue/cloud-tasks.ts";
+import type { TaskQueue } from "../shared/jobs/queue/tasks.ts";
 import { operationsWith } from "../shared/operations/index.ts";
 import { systemClock } from "../shared/runtime/clock.ts";
 import { jsonLog } from "../shared/runtime/log.ts";
 import { StatusError } from "../shared/runtime/status.ts";
-import { Budget } from "../shared/throttle/budget.ts";
+import { Budget } from "../shared/throttle/budget/budget.ts";
 
 export const LOCAL_PROJECT = "upkeep-local";
 export const LOCAL_REGION = "local";

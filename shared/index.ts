@@ -1,22 +1,35 @@
 /** The library: what `import ... from "datastore-upkeep"` gives. */
-export type { AggregateQuery, AggregateRow, AggregateView } from "./aggregates/view-schema.ts";
+
 export { UpkeepClient } from "./client/client.ts";
 export { type Connection, type ConnectOptions, connect } from "./client/connect.ts";
 export type { ClientOptions } from "./client/transport.ts";
 export { defineConfig, type UpkeepConfig } from "./config/schema.ts";
 export type { DoctorReport } from "./doctor/report.ts";
-export type { JobView } from "./jobs/view-schema.ts";
-export type { Decision, TakeRequest } from "./limits/rules.ts";
+export type { EntityView } from "./entities/reads/view-schema.ts";
+export type { WriteResult } from "./entities/writes/result-schema.ts";
+export type { JobView } from "./jobs/view/schema.ts";
 export type { Transform, TransformInput, TransformResult } from "./operations/backfill/settings.ts";
 export type { JobSpec } from "./operations/job-spec.ts";
-export type { EntityView } from "./reads/view-schema.ts";
 export { StatusError } from "./runtime/status.ts";
-export { type AdaptiveOptions, AdaptiveThrottle } from "./throttle/adaptive-throttle.ts";
-export { BatchSizer, type BatchSizerOptions } from "./throttle/batch-sizer.ts";
-export type { ThrottleView } from "./throttle/control-schema.ts";
-export { keepWarm, type Ramp, rampRate } from "./throttle/ramp-up.ts";
-export { SlidingWindow, type WindowOptions, type WindowState } from "./throttle/sliding-window.ts";
-export { Throttles, type Usage } from "./throttle/throttles.ts";
-export { type BucketOptions, type BucketState, TokenBucket } from "./throttle/token-bucket.ts";
-export type { Verdict } from "./throttle/verdict.ts";
-export type { WriteResult } from "./writes/result-schema.ts";
+export type { Decision, TakeRequest } from "./throttle/accounts/settings.ts";
+export type { ThrottleView } from "./throttle/budget/control-schema.ts";
+export { type AdaptiveOptions, AdaptiveThrottle } from "./throttle/limiters/adaptive-throttle.ts";
+export { BatchSizer, type BatchSizerOptions } from "./throttle/limiters/batch-sizer.ts";
+export { keepWarm, type Ramp, rampRate } from "./throttle/limiters/ramp-up.ts";
+export {
+  SlidingWindow,
+  type WindowOptions,
+  type WindowState,
+} from "./throttle/limiters/sliding-window.ts";
+export { Throttles, type Usage } from "./throttle/limiters/throttles.ts";
+export {
+  type BucketOptions,
+  type BucketState,
+  TokenBucket,
+} from "./throttle/limiters/token-bucket.ts";
+export type { Verdict } from "./throttle/limiters/verdict.ts";
+export type {
+  AggregateQuery,
+  AggregateRow,
+  AggregateView,
+} from "./totals/aggregates/query/view-schema.ts";

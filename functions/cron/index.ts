@@ -1,21 +1,21 @@
 import type { Context, Hono } from "hono";
 import { z } from "zod";
-import { advanceAggregates } from "../../shared/aggregates/routine.ts";
 import type { Services } from "../../shared/config/services.ts";
-import { mergeIdleShards } from "../../shared/counters/merge.ts";
-import { parseTime } from "../../shared/datastore/time.ts";
+import { parseTime } from "../../shared/datastore/wire/time.ts";
 import { writeHeartbeat } from "../../shared/doctor/heartbeat.ts";
 import { createApp } from "../../shared/http/app.ts";
+import { RECEIPTS } from "../../shared/http/receipts.ts";
 import { readJson } from "../../shared/http/request.ts";
-import { RECEIPTS } from "../../shared/http/ticket.ts";
 import { inField, validate } from "../../shared/input/validate.ts";
-import { Broom } from "../../shared/jobs/broom.ts";
-import { clearingOld } from "../../shared/jobs/cleanup.ts";
+import { Broom } from "../../shared/jobs/cleanup/cleaner.ts";
+import { clearingOld } from "../../shared/jobs/cleanup/old-records.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
-import { sweep } from "../../shared/jobs/sweep.ts";
-import { USAGES } from "../../shared/limits/settle.ts";
+import { sweep } from "../../shared/jobs/lifecycle/recovery.ts";
 import { OPERATIONS_KINDS } from "../../shared/operations/index.ts";
 import { runSchedule } from "../../shared/schedules/runs.ts";
+import { USAGES } from "../../shared/throttle/accounts/take.ts";
+import { advanceAggregates } from "../../shared/totals/aggregates/routine.ts";
+import { mergeIdleShards } from "../../shared/totals/counters/merge.ts";
 
 const tickSchema = z.strictObject({
   /** Without it, this is the tick of every minute. */

@@ -1,32 +1,32 @@
 import type { Context, Hono } from "hono";
+import { managedNames } from "../../shared/changes/managed-properties.ts";
 import { kindSettings, recordsEach } from "../../shared/changes/settings.ts";
 import type { Services } from "../../shared/config/services.ts";
-import { MAX_REQUEST_BYTES } from "../../shared/datastore/size.ts";
-import { createApp, noRoute } from "../../shared/http/app.ts";
-import { idempotencyKeyOf, once } from "../../shared/http/idempotency.ts";
-import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/http/request.ts";
-import { Ticket } from "../../shared/http/ticket.ts";
-import type { Json } from "../../shared/input/json.ts";
-import { validate } from "../../shared/input/validate.ts";
-import { forRequest } from "../../shared/jobs/for-request.ts";
-import { count } from "../../shared/reads/count.ts";
-import { lookup } from "../../shared/reads/lookup.ts";
-import { query } from "../../shared/reads/query.ts";
-import { scan, splitSelection } from "../../shared/reads/scan.ts";
+import { MAX_REQUEST_BYTES } from "../../shared/datastore/wire/size.ts";
+import { count } from "../../shared/entities/reads/count.ts";
+import { lookup } from "../../shared/entities/reads/lookup.ts";
+import { query } from "../../shared/entities/reads/query.ts";
+import { scan, splitSelection } from "../../shared/entities/reads/scan.ts";
 import {
   countSchema,
   lookupSchema,
   querySchema,
   scanSchema,
   splitSchema,
-} from "../../shared/reads/schema.ts";
-import type { KindView } from "../../shared/reads/view-schema.ts";
+} from "../../shared/entities/reads/schema.ts";
+import type { KindView } from "../../shared/entities/reads/view-schema.ts";
+import { deferWrites, readDeferred } from "../../shared/entities/writes/deferred.ts";
+import { writeRequestSchema } from "../../shared/entities/writes/request.ts";
+import { deferredSchema } from "../../shared/entities/writes/result-schema.ts";
+import { Writer } from "../../shared/entities/writes/writer.ts";
+import { createApp, noRoute } from "../../shared/http/app.ts";
+import { idempotencyKeyOf, once } from "../../shared/http/idempotency.ts";
+import { Ticket } from "../../shared/http/receipts.ts";
+import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/http/request.ts";
+import type { Json } from "../../shared/input/json.ts";
+import { validate } from "../../shared/input/validate.ts";
+import { forRequest } from "../../shared/jobs/for-request.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
-import { deferWrites, readDeferred } from "../../shared/writes/deferred.ts";
-import { managedNames } from "../../shared/writes/managed.ts";
-import { writeRequestSchema } from "../../shared/writes/request.ts";
-import { deferredSchema } from "../../shared/writes/result-schema.ts";
-import { Writer } from "../../shared/writes/writer.ts";
 
 export function app(engine: Services): Hono {
   const routes = createApp(engine.log);

@@ -11,7 +11,7 @@ export function addDoctorRoutes(routes: Hono, engine: Services): void {
     readQuery(c, noFieldsSchema);
     const { deployment } = validate(doctorRequestSchema, await readJson(c));
     // Few instances ever run it, so none loads it at a cold start.
-    const { examine } = await import("../../shared/doctor/index.ts");
+    const { examine } = await import("../../shared/doctor/checks/index.ts");
     const { signal } = c.req.raw;
     return Response.json(await examine(forRequest(engine, c), { deployment, signal }));
   });

@@ -1,6 +1,8 @@
 import type { Hono } from "hono";
 import { z } from "zod";
 import type { Services } from "../../shared/config/services.ts";
+import { listKinds } from "../../shared/entities/reads/kinds.ts";
+import { kindsSchema } from "../../shared/entities/reads/schema.ts";
 import { createApp, noRoute } from "../../shared/http/app.ts";
 import { once, type Recorder } from "../../shared/http/idempotency.ts";
 import {
@@ -12,30 +14,28 @@ import {
   splitVerb,
 } from "../../shared/http/request.ts";
 import { validate } from "../../shared/input/validate.ts";
-import { listFailures } from "../../shared/jobs/failures.ts";
-import {
-  retryJob,
-  retryOptionsSchema,
-  undoJob,
-  undoOptionsSchema,
-} from "../../shared/jobs/follow-up.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
-import { progressOf } from "../../shared/jobs/progress.ts";
-import type { Job } from "../../shared/jobs/records.ts";
-import { getJob } from "../../shared/jobs/records.ts";
-import { planJob, startJob } from "../../shared/jobs/start.ts";
 import {
   type Alongside,
   changeRate,
   enforceState,
   STEERINGS,
   steerJob,
-} from "../../shared/jobs/steer.ts";
-import { inspect, listJobs, viewOf } from "../../shared/jobs/view.ts";
-import { listKinds } from "../../shared/reads/kinds.ts";
-import { kindsSchema } from "../../shared/reads/schema.ts";
+} from "../../shared/jobs/lifecycle/control.ts";
+import {
+  retryJob,
+  retryOptionsSchema,
+  undoJob,
+  undoOptionsSchema,
+} from "../../shared/jobs/lifecycle/follow-up.ts";
+import { planJob, startJob } from "../../shared/jobs/lifecycle/start.ts";
+import type { Job } from "../../shared/jobs/records/job.ts";
+import { getJob } from "../../shared/jobs/records/job.ts";
+import { listFailures } from "../../shared/jobs/view/failures.ts";
+import { progressOf } from "../../shared/jobs/view/progress.ts";
+import { inspect, listJobs, viewOf } from "../../shared/jobs/view/view.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
-import { rateSchema } from "../../shared/throttle/settings.ts";
+import { rateSchema } from "../../shared/throttle/budget/settings.ts";
 import { addConsoleRoutes } from "./console-routes.ts";
 import { addDoctorRoutes } from "./doctor-routes.ts";
 import { addScheduleRoutes } from "./schedule-routes.ts";

@@ -2,11 +2,11 @@ import type { Hono } from "hono";
 import type { Services } from "../../shared/config/services.ts";
 import { readJson } from "../../shared/http/request.ts";
 import { validate } from "../../shared/input/validate.ts";
-import { wake } from "../../shared/jobs/dispatch.ts";
-import { runningJobs } from "../../shared/jobs/records.ts";
+import { wake } from "../../shared/jobs/lifecycle/dispatch.ts";
+import { runningJobs } from "../../shared/jobs/records/job.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
-import { changeThrottle, readThrottle } from "../../shared/throttle/control.ts";
-import { throttleChangeSchema } from "../../shared/throttle/control-schema.ts";
+import { changeThrottle, readThrottle } from "../../shared/throttle/budget/control.ts";
+import { throttleChangeSchema } from "../../shared/throttle/budget/control-schema.ts";
 
 export function addThrottleRoutes(routes: Hono, engine: Services): void {
   const { budget, db } = engine;

@@ -3,9 +3,9 @@ import type { Services } from "../../shared/config/services.ts";
 import { createApp, noRoute, tracedLog } from "../../shared/http/app.ts";
 import { idempotencyKeyOf } from "../../shared/http/idempotency.ts";
 import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/http/request.ts";
-import { Limits } from "../../shared/limits/limits.ts";
-import type { Decision } from "../../shared/limits/rules.ts";
 import { StatusError } from "../../shared/runtime/status.ts";
+import { Limits } from "../../shared/throttle/accounts/limits.ts";
+import type { Decision } from "../../shared/throttle/accounts/settings.ts";
 
 export function app(engine: Services): Hono {
   const limits = new Limits(engine, engine.config.limits);

@@ -1,10 +1,7 @@
 import type { Hono } from "hono";
 import { z } from "zod";
-import { readAggregate } from "../../shared/aggregates/view.ts";
-import { aggregateListSchema } from "../../shared/aggregates/view-schema.ts";
 import type { Services } from "../../shared/config/services.ts";
-import { Counters } from "../../shared/counters/counters.ts";
-import { integerToJson } from "../../shared/datastore/key-json.ts";
+import { integerToJson } from "../../shared/datastore/values/key-json.ts";
 import { createApp, noRoute } from "../../shared/http/app.ts";
 import { idempotencyKeyOf } from "../../shared/http/idempotency.ts";
 import {
@@ -17,6 +14,9 @@ import {
 import { parseLoosely } from "../../shared/input/json.ts";
 import { inField, named, validate } from "../../shared/input/validate.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
+import { readAggregate } from "../../shared/totals/aggregates/query/view.ts";
+import { aggregateListSchema } from "../../shared/totals/aggregates/query/view-schema.ts";
+import { Counters } from "../../shared/totals/counters/counters.ts";
 
 const GROUP = "group.";
 const text = z.string().optional();

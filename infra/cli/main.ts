@@ -1,18 +1,18 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { hasStatus, messageOf, StatusError } from "../../shared/runtime/status.ts";
-import { addAggregateCommand } from "./aggregate-command.ts";
-import { addConsoleCommand } from "./console-command.ts";
-import { addDoctorCommand } from "./doctor-command.ts";
-import { addFileCommands } from "./file-commands.ts";
-import { addIndexesCommand } from "./indexes-command.ts";
-import { addJobsCommands } from "./jobs-commands.ts";
-import { addLocalCommands } from "./local-commands.ts";
-import { EXIT, note, printable } from "./output.ts";
-import { addSchedulesCommand } from "./schedules-command.ts";
-import { addShipCommands } from "./ship-commands.ts";
-import { addStartCommands } from "./start-commands.ts";
-import { addThrottleCommand } from "./throttle-command.ts";
+import { addAggregateCommand } from "./commands/aggregate.ts";
+import { addConsoleCommand } from "./commands/console.ts";
+import { addShipCommands } from "./commands/deploy.ts";
+import { addDoctorCommand } from "./commands/doctor.ts";
+import { addFileCommands } from "./commands/files.ts";
+import { addIndexesCommand } from "./commands/indexes.ts";
+import { addJobsCommands } from "./commands/jobs.ts";
+import { addLocalCommands } from "./commands/local.ts";
+import { addSchedulesCommand } from "./commands/schedules.ts";
+import { addStartCommands } from "./commands/start.ts";
+import { addThrottleCommand } from "./commands/throttle.ts";
+import { EXIT, note, printable } from "./terminal/output.ts";
 
 const program = new Command("upkeep")
   .description("Exactly-once, lossless, throttled bulk jobs for Google Cloud Datastore.")

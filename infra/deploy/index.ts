@@ -3,23 +3,30 @@ import { join } from "node:path";
 import pMap from "p-map";
 import { FUNCTION_NAMES, type FunctionName } from "../../shared/config/deploy.ts";
 import type { Config } from "../../shared/config/schema.ts";
-import type { Index } from "../../shared/datastore/index-yaml.ts";
-import { WORKERS } from "../../shared/jobs/tasks.ts";
+import type { Index } from "../../shared/datastore/calls/index-yaml.ts";
+import { WORKERS } from "../../shared/jobs/queue/tasks.ts";
 import { fromGrpc, hasStatus } from "../../shared/runtime/status.ts";
-import { accountChanges, invokerChanges, roleChanges } from "./access.ts";
-import type { Clients } from "./clients.ts";
-import { commandChange } from "./command-change.ts";
-import { databaseChanges } from "./database.ts";
+import type { Output } from "./bundle/output.ts";
 import { neededIndexes } from "./needed-indexes.ts";
-import type { Output } from "./output.ts";
-import { APIS, EMPTY_PROJECT, type Project, readProject, readServices } from "./project.ts";
-import { existingQueues, queueChanges } from "./queues.ts";
-import { withAdvice } from "./refusals.ts";
-import { type Waiting, withRetries } from "./retry.ts";
-import { existingSchedules, scheduleChanges } from "./schedules.ts";
-import { formerTasksRegions, serviceChanges } from "./services.ts";
-import { accountOf, type Change, foreign, prefixOf, type Site, tasksRegionOf } from "./site.ts";
-import { checkLatestServes, trafficChanges } from "./traffic.ts";
+import { withAdvice } from "./project/refusals.ts";
+import { type Waiting, withRetries } from "./project/retry.ts";
+import {
+  accountOf,
+  type Change,
+  foreign,
+  prefixOf,
+  type Site,
+  tasksRegionOf,
+} from "./project/site.ts";
+import { APIS, EMPTY_PROJECT, type Project, readProject, readServices } from "./project/survey.ts";
+import { accountChanges, invokerChanges, roleChanges } from "./resources/access.ts";
+import type { Clients } from "./resources/clients.ts";
+import { commandChange } from "./resources/command-change.ts";
+import { databaseChanges } from "./resources/database.ts";
+import { existingQueues, queueChanges } from "./resources/queues.ts";
+import { existingSchedules, scheduleChanges } from "./resources/schedules.ts";
+import { formerTasksRegions, serviceChanges } from "./resources/services.ts";
+import { checkLatestServes, trafficChanges } from "./resources/traffic.ts";
 
 const BUILDS_AT_ONCE = 4;
 

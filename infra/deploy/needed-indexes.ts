@@ -1,6 +1,6 @@
 import { createEngine } from "../../functions/environment.ts";
 import type { Config } from "../../shared/config/schema.ts";
-import { type Index, indexYaml } from "../../shared/datastore/index-yaml.ts";
+import { type Index, indexYaml } from "../../shared/datastore/calls/index-yaml.ts";
 import { invalid, messageOf } from "../../shared/runtime/status.ts";
 import { indexesFor, notWhilePlanning } from "../../shared/schedules/indexes.ts";
 

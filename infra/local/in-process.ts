@@ -1,13 +1,13 @@
 import { createEngine } from "../../functions/environment.ts";
 import type { Config } from "../../shared/config/schema.ts";
-import type { Database } from "../../shared/datastore/database.ts";
-import { getJob } from "../../shared/jobs/records.ts";
-import { sweepJob } from "../../shared/jobs/sweep.ts";
-import type { TaskQueue } from "../../shared/jobs/tasks.ts";
+import type { Database } from "../../shared/datastore/calls/database.ts";
+import { sweepJob } from "../../shared/jobs/lifecycle/recovery.ts";
+import type { TaskQueue } from "../../shared/jobs/queue/tasks.ts";
+import { getJob } from "../../shared/jobs/records/job.ts";
 import type { Log } from "../../shared/runtime/log.ts";
 import { hasStatus } from "../../shared/runtime/status.ts";
-import { localCaller } from "./loopback.ts";
-import { allFunctions, type Handler } from "./router.ts";
+import { localCaller } from "./servers/loopback.ts";
+import { allFunctions, type Handler } from "./servers/router.ts";
 import { DEFAULT_POLICY, Queue } from "./tasks/queue.ts";
 
 export const IN_PROCESS_URL = "http://upkeep.invalid";

@@ -4,10 +4,10 @@ import { Cron } from "croner";
 import { show } from "../../shared/input/json.ts";
 import { invalid, StatusError } from "../../shared/runtime/status.ts";
 import { checkCron } from "../../shared/schedules/settings.ts";
-import { protosOf, serveGrpc } from "./grpc-server.ts";
-import { checkLocalUrl, send } from "./http-call.ts";
-import { checkLocation } from "./locations.ts";
-import type { Listener } from "./loopback.ts";
+import { protosOf, serveGrpc } from "./servers/grpc-server.ts";
+import { checkLocalUrl, send } from "./servers/http-call.ts";
+import { checkLocation } from "./servers/locations.ts";
+import type { Listener } from "./servers/loopback.ts";
 
 const DEADLINE_MS = 180_000;
 const FIRST_BACKOFF_MS = 5000;

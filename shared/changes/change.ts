@@ -1,5 +1,5 @@
-import { kindOf } from "../datastore/names.ts";
-import type { EntityResult, Key, Properties } from "../datastore/wire.ts";
+import type { EntityResult, Key, Properties } from "../datastore/wire/messages.ts";
+import { kindOf } from "../datastore/wire/names.ts";
 import { show } from "../input/json.ts";
 
 export interface Failure {

@@ -1,12 +1,12 @@
 /** How a property points at an entity: by its key, or by the name or id of one that has no parent. */
 
-import { leavesAt } from "../datastore/leaves.ts";
-import { isReserved, kindOf } from "../datastore/names.ts";
-import { keyOrder } from "../datastore/order.ts";
-import { editAt, mapElements } from "../datastore/paths.ts";
-import { bytesIfTooLongToIndex } from "../datastore/size.ts";
-import { integerValue, keyValue, NULL, stringValue } from "../datastore/values.ts";
-import type { Entity, Key, Properties, Value } from "../datastore/wire.ts";
+import { leavesAt } from "../datastore/values/leaves.ts";
+import { editAt, mapElements } from "../datastore/values/paths.ts";
+import type { Entity, Key, Properties, Value } from "../datastore/wire/messages.ts";
+import { isReserved, kindOf } from "../datastore/wire/names.ts";
+import { keyOrder } from "../datastore/wire/order.ts";
+import { bytesIfTooLongToIndex } from "../datastore/wire/size.ts";
+import { integerValue, keyValue, NULL, stringValue } from "../datastore/wire/values.ts";
 import type { Reference } from "./settings.ts";
 
 /** The values that point at `target`. */

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { show } from "../input/json.ts";
 import { checked } from "../input/validate.ts";
 import { invalid } from "../runtime/status.ts";
-import { kindSchema, propertyOrParentSchema, propertySchema } from "../selection/schema.ts";
+import { kindSchema, propertyOrParentSchema, propertySchema } from "../selection/where/schema.ts";
 
 const referenceSchema = z.strictObject({
   kind: kindSchema,

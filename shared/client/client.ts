@@ -1,11 +1,6 @@
 import { z } from "zod";
-import {
-  type AggregateQuery,
-  type AggregateView,
-  aggregateViewSchema,
-} from "../aggregates/view-schema.ts";
-import { counterViewSchema } from "../counters/view-schema.ts";
 import type { DoctorReport, DoctorRequest } from "../doctor/report.ts";
+import { type KindList, kindListSchema } from "../entities/reads/view-schema.ts";
 import {
   type Estimate,
   estimateSchema,
@@ -14,21 +9,26 @@ import {
   type JobView,
   jobsSchema,
   jobViewSchema,
-} from "../jobs/view-schema.ts";
-import { type Decision, decisionSchema, type TakeRequest } from "../limits/rules.ts";
+} from "../jobs/view/schema.ts";
 import type { JobSpec } from "../operations/job-spec.ts";
-import { type KindList, kindListSchema } from "../reads/view-schema.ts";
 import {
   type Run,
   runSchema,
   type ScheduleView,
   schedulesViewSchema,
 } from "../schedules/view-schema.ts";
+import { type Decision, decisionSchema, type TakeRequest } from "../throttle/accounts/settings.ts";
 import {
   type ThrottleChange,
   type ThrottleView,
   throttleViewSchema,
-} from "../throttle/control-schema.ts";
+} from "../throttle/budget/control-schema.ts";
+import {
+  type AggregateQuery,
+  type AggregateView,
+  aggregateViewSchema,
+} from "../totals/aggregates/query/view-schema.ts";
+import { counterViewSchema } from "../totals/counters/view-schema.ts";
 import { runDoctor } from "./doctor.ts";
 import { EntitiesClient } from "./entities.ts";
 import { type ClientOptions, Transport } from "./transport.ts";

@@ -1,11 +1,11 @@
 import { configSchema, type UpkeepConfig } from "../config/schema.ts";
-import { Counters } from "../counters/counters.ts";
-import { Database } from "../datastore/database.ts";
+import { Database } from "../datastore/calls/database.ts";
 import { validate } from "../input/validate.ts";
-import { Limits } from "../limits/limits.ts";
-import type { Decision, TakeRequest } from "../limits/rules.ts";
 import { systemClock } from "../runtime/clock.ts";
 import { invalid } from "../runtime/status.ts";
+import { Limits } from "../throttle/accounts/limits.ts";
+import type { Decision, TakeRequest } from "../throttle/accounts/settings.ts";
+import { Counters } from "../totals/counters/counters.ts";
 
 export interface ConnectOptions {
   projectId: string;
@@ -40,7 +40,7 @@ export async function connect(options: ConnectOptions): Promise<Connection> {
   if (!projectId) throw invalid("projectId: missing; name the project");
   const config = validate(configSchema, options.config ?? {});
   // Those who want only the algorithms do not pay for loading Google's client.
-  const { connectDatastore } = await import("../datastore/client.ts");
+  const { connectDatastore } = await import("../datastore/calls/client.ts");
   const rpc = connectDatastore(projectId, emulatorHost || undefined);
   const services = {
     db: new Database(rpc, { projectId, databaseId }),

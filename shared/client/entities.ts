@@ -7,13 +7,13 @@ import {
   queryViewSchema,
   scanViewSchema,
   splitViewSchema,
-} from "../reads/view-schema.ts";
+} from "../entities/reads/view-schema.ts";
 import {
   type Deferred,
   deferredSchema,
   resultsSchema,
   type WriteResult,
-} from "../writes/result-schema.ts";
+} from "../entities/writes/result-schema.ts";
 import type { Transport } from "./transport.ts";
 
 /** The `entities` function. Requests are as its routes take them. Over budget, a write rejects with `retryAfterMs`. */

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { show } from "../input/json.ts";
 import { checked, numeric } from "../input/validate.ts";
-import { WORKERS } from "../jobs/tasks.ts";
+import { WORKERS } from "../jobs/queue/tasks.ts";
 import { invalid } from "../runtime/status.ts";
 
 /** In the order that they are deployed: workers first, so that none is older than the jobs that it is given. */

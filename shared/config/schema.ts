@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { aggregatesSchema } from "../aggregates/settings.ts";
 import { kindsSchema } from "../changes/settings.ts";
 import { jobSettingsSchema, pricesSchema } from "../jobs/settings.ts";
-import { ruleSchema } from "../limits/rules.ts";
 import { transformSchema } from "../operations/backfill/settings.ts";
 import type { JobSpec } from "../operations/job-spec.ts";
 import { schedulesSchema } from "../schedules/settings.ts";
-import { settingsSchema } from "../throttle/settings.ts";
+import { ruleSchema } from "../throttle/accounts/settings.ts";
+import { settingsSchema } from "../throttle/budget/settings.ts";
+import { aggregatesSchema } from "../totals/aggregates/settings.ts";
 import { deploySchema } from "./deploy.ts";
 
 export const configSchema = z.strictObject({

@@ -1,12 +1,13 @@
 /** Removes a run's scratch entities, and those of earlier runs that were killed. */
-import { chunks } from "../datastore/any-of.ts";
-import { KEYS_ONLY } from "../datastore/filters.ts";
-import { OWN_NAMESPACE } from "../datastore/names.ts";
-import { microsOf } from "../datastore/time.ts";
-import type { EntityResult, Key } from "../datastore/wire.ts";
-import { FAILURES } from "../jobs/failures.ts";
-import { jobKey, recordsOf, shardKey } from "../jobs/records.ts";
-import { queryOf } from "../selection/range.ts";
+import { chunks } from "../datastore/calls/any-of.ts";
+import { KEYS_ONLY } from "../datastore/wire/filters.ts";
+import type { EntityResult, Key } from "../datastore/wire/messages.ts";
+import { OWN_NAMESPACE } from "../datastore/wire/names.ts";
+import { microsOf } from "../datastore/wire/time.ts";
+import { FAILURES } from "../jobs/records/failures.ts";
+import { jobKey } from "../jobs/records/job.ts";
+import { shardKey } from "../jobs/records/shard.ts";
+import { queryOf, recordsOf } from "../selection/ranges/range.ts";
 import { quoted } from "./errors.ts";
 import { type Finding, ok, warning } from "./report.ts";
 import { withPausedRetries } from "./retries.ts";

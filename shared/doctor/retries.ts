@@ -1,4 +1,4 @@
-import { WRITE_INTERVAL_MS } from "../datastore/entity-groups.ts";
+import { WRITE_INTERVAL_MS } from "../datastore/calls/entity-groups.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { isRetryable } from "../runtime/errors.ts";
 

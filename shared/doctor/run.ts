@@ -1,6 +1,6 @@
-import type { DatastoreRpc, Target } from "../datastore/rpc.ts";
-import { microsOf } from "../datastore/time.ts";
-import type { Entity, Key, Mutation } from "../datastore/wire.ts";
+import type { Entity, Key, Mutation } from "../datastore/wire/messages.ts";
+import type { DatastoreRpc, Target } from "../datastore/wire/rpc.ts";
+import { microsOf } from "../datastore/wire/time.ts";
 import type { Engine } from "../jobs/engine.ts";
 import { randomId } from "../runtime/clock.ts";
 import type { SchedulesConfig } from "../schedules/settings.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { RecordKind } from "../datastore/record.ts";
-import { stringValue } from "../datastore/values.ts";
-import type { Value } from "../datastore/wire.ts";
+import { RecordKind } from "../datastore/records/record.ts";
+import type { Value } from "../datastore/wire/messages.ts";
+import { stringValue } from "../datastore/wire/values.ts";
 
 const scratchSchema = z.object({
   run: z.string(),

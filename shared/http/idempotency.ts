@@ -1,10 +1,10 @@
 import type { Context } from "hono";
-import type { Store } from "../datastore/record.ts";
-import type { Mutation } from "../datastore/wire.ts";
+import type { Store } from "../datastore/records/record.ts";
+import type { Mutation } from "../datastore/wire/messages.ts";
 import type { Json } from "../input/json.ts";
 import { digest } from "../runtime/digest.ts";
 import { withRetries } from "../runtime/retry.ts";
-import { RECEIPTS, Ticket } from "./ticket.ts";
+import { RECEIPTS, Ticket } from "./receipts.ts";
 
 /** Gives the mutations that record an answer. */
 export type Recorder = (answer: unknown) => Promise<Mutation[]>;

@@ -1,14 +1,13 @@
 /** What a dry run notes in place of writing, and what that says about the real run. */
 
 import type { Change } from "../changes/change.ts";
-import { BILLED_KINDS, type Billed, mapBilled } from "../datastore/billed.ts";
-import type { Database } from "../datastore/database.ts";
-import { entityToJson } from "../datastore/entity-json.ts";
-import type { Entity } from "../datastore/wire.ts";
+import { BILLED_KINDS, type Billed, mapBilled } from "../datastore/calls/billed.ts";
+import type { Database } from "../datastore/calls/database.ts";
+import { entityToJson } from "../datastore/values/entity-json.ts";
+import type { Entity } from "../datastore/wire/messages.ts";
 import type { Json } from "../input/json.ts";
-import { type Findings, itemsOf, sumAt, sums, top } from "./findings.ts";
-import type { Prices } from "./settings.ts";
-import type { Tally } from "./tally.ts";
+import { type Findings, itemsOf, sumAt, sums, top } from "./records/findings.ts";
+import type { Tally } from "./records/tally.ts";
 
 const SAMPLES = 10;
 const SAMPLE_BYTES = 4000;
@@ -65,14 +64,6 @@ function abridged({ key, properties }: Entity): Json {
     }),
     ...(omitted.length > 0 && { omitted }),
   };
-}
-
-export function priceOf(billed: Billed, prices: Prices): { amount: number; currency: string } {
-  const amount = BILLED_KINDS.reduce(
-    (sum, kind) => sum + (billed[kind] * prices[kind]) / 100_000,
-    0,
-  );
-  return { amount: Number(amount.toPrecision(6)), currency: prices.currency };
 }
 
 export function realRunBilled({ billed, findings }: Tally): Billed {

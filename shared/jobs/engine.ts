@@ -1,12 +1,12 @@
 import type { KindsConfig } from "../changes/settings.ts";
-import type { Store } from "../datastore/record.ts";
+import type { Store } from "../datastore/records/record.ts";
 import { show } from "../input/json.ts";
 import type { Log } from "../runtime/log.ts";
 import { invalid } from "../runtime/status.ts";
-import type { Budget } from "../throttle/budget.ts";
+import type { Budget } from "../throttle/budget/budget.ts";
 import type { Operation, Operations } from "./operation.ts";
+import type { TaskQueue } from "./queue/tasks.ts";
 import type { JobSettings, Prices } from "./settings.ts";
-import type { TaskQueue } from "./tasks.ts";
 
 /** What it takes to change a job's records and enqueue its shards. */
 export interface Dispatcher extends Store {

@@ -2,12 +2,12 @@
 
 import type { z } from "zod";
 import type { Change, Failure } from "../changes/change.ts";
-import type { Database } from "../datastore/database.ts";
-import type { Mutation } from "../datastore/wire.ts";
+import type { Database } from "../datastore/calls/database.ts";
+import type { Mutation } from "../datastore/wire/messages.ts";
 import type { Clock } from "../runtime/clock.ts";
-import type { Page, Segment, Source, Taken } from "../selection/source.ts";
-import type { Findings } from "./findings.ts";
-import type { Worker } from "./tasks.ts";
+import type { Page, Segment, Source, Taken } from "../selection/sources/source.ts";
+import type { Worker } from "./queue/tasks.ts";
+import type { Findings } from "./records/findings.ts";
 
 /** What to do about a page. */
 export interface Decision {

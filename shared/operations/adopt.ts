@@ -3,15 +3,15 @@
 import { z } from "zod";
 import type { Failure } from "../changes/change.ts";
 import { type KindsConfig, kindSettings } from "../changes/settings.ts";
+import { checkFree, claimsHeld, claimsOf, owned } from "../changes/unique.ts";
+import { Workspace } from "../changes/workspace.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
 import { type Configured, type Operation, workOn } from "../jobs/operation.ts";
 import { hasStatus, invalid } from "../runtime/status.ts";
-import { selectionSource } from "../selection/selection-source.ts";
-import { Selector } from "../selection/selector.ts";
-import { checkFree, claimsHeld, claimsOf, owned } from "../writes/unique.ts";
-import { Workspace } from "../writes/workspace.ts";
-import { scopeFields, sourceOf } from "./scope.ts";
+import { Selector } from "../selection/ranges/selector.ts";
+import { selectionSource } from "../selection/sources/selection-source.ts";
+import { scopeFields, sourceOf } from "./common/scope.ts";
 
 /** Duplicates are found through the claims, so there is no finding them without writing those. */
 export const adoptSchema = z.strictObject(scopeFields).omit({ dryRun: true, undoFor: true });

@@ -1,18 +1,18 @@
 import { z } from "zod";
 import { isProtected, type KindsConfig } from "../changes/settings.ts";
-import { pathFromJson } from "../datastore/key-json.ts";
-import { kindOf } from "../datastore/names.ts";
+import { pathFromJson } from "../datastore/values/key-json.ts";
+import { kindOf } from "../datastore/wire/names.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
 import { type Configured, type Operation, workOn } from "../jobs/operation.ts";
 import { invalid } from "../runtime/status.ts";
-import { keySource } from "../selection/key-source.ts";
-import { kindSchema, pathSchema } from "../selection/schema.ts";
-import { selectionSource } from "../selection/selection-source.ts";
-import { Selector } from "../selection/selector.ts";
+import { Selector } from "../selection/ranges/selector.ts";
+import { keySource } from "../selection/sources/key-source.ts";
+import { selectionSource } from "../selection/sources/selection-source.ts";
+import { kindSchema, pathSchema } from "../selection/where/schema.ts";
 import { withDependants } from "./cascade/index.ts";
-import { checkUnprotected, deleting } from "./deleting.ts";
-import { scopeFields, sourceOf } from "./scope.ts";
+import { checkUnprotected, deleting } from "./common/deleting.ts";
+import { scopeFields, sourceOf } from "./common/scope.ts";
 
 const MAX_KEYS = 10_000;
 

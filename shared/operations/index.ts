@@ -1,20 +1,20 @@
-import type { AggregatesConfig } from "../aggregates/settings.ts";
 import type { KindsConfig } from "../changes/settings.ts";
 import { doctor } from "../doctor/operation.ts";
+import { PAYLOADS, RESULTS } from "../entities/writes/deferred.ts";
 import type { Configured, Operation, Operations } from "../jobs/operation.ts";
-import { PAYLOADS, RESULTS } from "../writes/deferred.ts";
+import type { AggregatesConfig } from "../totals/aggregates/settings.ts";
 import { adopt } from "./adopt.ts";
 import { aggregate } from "./aggregate/index.ts";
 import { audit } from "./audit/index.ts";
 import { backfill } from "./backfill/index.ts";
 import type { TransformsConfig } from "./backfill/settings.ts";
-import { TRAIL } from "./cascade/trail.ts";
+import { TRAIL } from "./cascade/deletion-log.ts";
+import { MARKS } from "./common/marks.ts";
 import { remove } from "./delete.ts";
-import { MARKS } from "./marks.ts";
 import { prune } from "./prune/index.ts";
 import { CUTOFFS } from "./prune/keep-newest.ts";
-import { RESTORED } from "./restored.ts";
-import { undo } from "./undo.ts";
+import { undo } from "./undo/index.ts";
+import { RESTORED } from "./undo/restored.ts";
 import { write } from "./write.ts";
 
 type OperationsConfig = KindsConfig & AggregatesConfig & TransformsConfig;

@@ -2,16 +2,16 @@
 
 import { z } from "zod";
 import type { KindsConfig } from "../changes/settings.ts";
+import { PAYLOADS, RESULTS, unitKey } from "../entities/writes/deferred.ts";
+import { resultOf } from "../entities/writes/outcome.ts";
+import { planWrites } from "../entities/writes/plan.ts";
+import { parseWrite, writeOptions, writeSchema } from "../entities/writes/request.ts";
 import { validate } from "../input/validate.ts";
 import { type Configured, type Decide, type Operation, Overfull } from "../jobs/operation.ts";
-import { recordsOf } from "../jobs/records.ts";
-import { commonFields } from "../jobs/spec.ts";
+import { commonFields } from "../jobs/records/spec.ts";
 import { digest } from "../runtime/digest.ts";
-import { BundleReader } from "../selection/bundle-reader.ts";
-import { PAYLOADS, RESULTS, unitKey } from "../writes/deferred.ts";
-import { resultOf } from "../writes/outcome.ts";
-import { planWrites } from "../writes/plan.ts";
-import { parseWrite, writeOptions, writeSchema } from "../writes/request.ts";
+import { recordsOf } from "../selection/ranges/range.ts";
+import { BundleReader } from "../selection/sources/bundle-reader.ts";
 
 const schema = z.strictObject({ ...commonFields, ...writeOptions, writes: z.number() });
 

@@ -1,11 +1,11 @@
 /** The composite indexes that a schedule's job needs. Upkeep's own records need none. */
-import { Database } from "../datastore/database.ts";
-import type { Index } from "../datastore/index-yaml.ts";
-import { compositeFor } from "../datastore/missing-index.ts";
-import type { DatastoreRpc } from "../datastore/rpc.ts";
-import type { Query } from "../datastore/wire.ts";
+import { Database } from "../datastore/calls/database.ts";
+import type { Index } from "../datastore/calls/index-yaml.ts";
+import { compositeFor } from "../datastore/calls/missing-index.ts";
+import type { Query } from "../datastore/wire/messages.ts";
+import type { DatastoreRpc } from "../datastore/wire/rpc.ts";
 import type { Engine } from "../jobs/engine.ts";
-import { planJob } from "../jobs/start.ts";
+import { planJob } from "../jobs/lifecycle/start.ts";
 import { StatusError } from "../runtime/status.ts";
 
 export function notWhilePlanning(): Promise<never> {

@@ -4,8 +4,8 @@
  * the last one's cutoff, and only some at the start, for rows that arrived late with an old time.
  */
 import type { Engine } from "../jobs/engine.ts";
-import type { Job } from "../jobs/records.ts";
-import { workOf } from "../jobs/work.ts";
+import { workOf } from "../jobs/lifecycle/work.ts";
+import type { Job } from "../jobs/records/job.ts";
 import { digest } from "../runtime/digest.ts";
 
 /** Fewer deleted rows than this slow no scan, and are no reason to make a late row wait. */

@@ -1,14 +1,14 @@
 /** A schedule's ticks. Each is recorded in the commit that starts its job, so it starts at most one. */
 
 import { z } from "zod";
-import { RecordKind, type Store, type Stored } from "../datastore/record.ts";
-import type { Key, Mutation } from "../datastore/wire.ts";
+import { RecordKind, type Store, type Stored } from "../datastore/records/record.ts";
+import type { Key, Mutation } from "../datastore/wire/messages.ts";
 import type { Recorder } from "../http/idempotency.ts";
 import { named } from "../input/validate.ts";
-import { JOB_FAILED } from "../jobs/dispatch.ts";
 import type { Engine } from "../jobs/engine.ts";
-import { hasEnded, JOBS, jobKey } from "../jobs/records.ts";
-import { type Plan, planJob, startJob } from "../jobs/start.ts";
+import { JOB_FAILED } from "../jobs/lifecycle/dispatch.ts";
+import { type Plan, planJob, startJob } from "../jobs/lifecycle/start.ts";
+import { hasEnded, JOBS, jobKey } from "../jobs/records/job.ts";
 import { digest } from "../runtime/digest.ts";
 import { logError } from "../runtime/log.ts";
 import { withRetries } from "../runtime/retry.ts";

@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url";
 import { Datastore, PropertyFilter } from "@google-cloud/datastore";
 import { PassThroughClient } from "google-auth-library";
 import pMap from "p-map";
-import { connectDatastore } from "../../dist/shared/datastore/client.js";
+import { connectDatastore } from "../../dist/shared/datastore/calls/client.js";
 import { CUTOFF, KIND, keyOf, TARGET } from "./datasets.mjs";
 
 const PAGE = 500;

@@ -1,11 +1,11 @@
 /** The deployable output under the real functions framework, with a process for each function. */
 import { existsSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { adminClients } from "../../dist/infra/deploy/clients.js";
-import { writeOutput } from "../../dist/infra/deploy/output.js";
-import { queueChanges } from "../../dist/infra/deploy/queues.js";
-import { environmentOf } from "../../dist/infra/deploy/services.js";
-import { freePort } from "../../dist/infra/local/loopback.js";
+import { writeOutput } from "../../dist/infra/deploy/bundle/output.js";
+import { adminClients } from "../../dist/infra/deploy/resources/clients.js";
+import { queueChanges } from "../../dist/infra/deploy/resources/queues.js";
+import { environmentOf } from "../../dist/infra/deploy/resources/services.js";
+import { freePort } from "../../dist/infra/local/servers/loopback.js";
 import { startTasks } from "../../dist/infra/local/tasks/index.js";
 import { TARGET } from "./datasets.mjs";
 import { ROOT, SCRATCH, start } from "./processes.mjs";

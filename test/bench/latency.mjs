@@ -1,6 +1,6 @@
 /** The waits that a caller sees, without the slow link. */
 import { join } from "node:path";
-import { freePort } from "../../dist/infra/local/loopback.js";
+import { freePort } from "../../dist/infra/local/servers/loopback.js";
 import { prepareOutput, startFunction, withDeployment } from "./deployment.mjs";
 import { timed } from "./processes.mjs";
 import { SPECS } from "./races.mjs";

@@ -1,6 +1,6 @@
 /** The benchmark's parts. A name like "delete:upkeep" runs one contestant of one. */
 import { cpus } from "node:os";
-import { DEPLOYED } from "../../dist/infra/deploy/functions.js";
+import { DEPLOYED } from "../../dist/infra/deploy/project/function-sizes.js";
 import { files } from "./files.mjs";
 import { coldStarts, smallJob } from "./latency.mjs";
 import { race } from "./races.mjs";

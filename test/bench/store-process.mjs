@@ -1,10 +1,10 @@
 /** The embedded Datastore behind a slow link, with a meter of what Google would bill. */
 import { setImmediate, setTimeout } from "node:timers/promises";
-import { ByteStore } from "../../dist/infra/local/datastore/byte-store.js";
 import { datastoreService } from "../../dist/infra/local/datastore/service.js";
-import { entityCodec, Table } from "../../dist/infra/local/datastore/table.js";
-import { Transactions } from "../../dist/infra/local/datastore/transactions.js";
-import { protosOf, serveGrpc } from "../../dist/infra/local/grpc-server.js";
+import { ByteStore } from "../../dist/infra/local/datastore/storage/byte-store.js";
+import { entityCodec, Table } from "../../dist/infra/local/datastore/storage/table.js";
+import { Transactions } from "../../dist/infra/local/datastore/writes/transactions.js";
+import { protosOf, serveGrpc } from "../../dist/infra/local/servers/grpc-server.js";
 import { systemClock } from "../../dist/shared/runtime/clock.js";
 import { entityOf, KIND, TARGET } from "./datasets.mjs";
 

@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, it, onTestFinished } from "vitest";
-import { freePort } from "../../infra/local/loopback.ts";
+import { freePort } from "../../infra/local/servers/loopback.ts";
 import { startTasks } from "../../infra/local/tasks/index.ts";
 import { UpkeepClient } from "../../shared/client/client.ts";
-import { connectTasks, queuePath } from "../../shared/jobs/cloud-tasks.ts";
+import { connectTasks, queuePath } from "../../shared/jobs/queue/cloud-tasks.ts";
 import { endpointOptions } from "../../shared/runtime/endpoint.ts";
 import { ROOT, startNode } from "../support/cli.ts";
 import { range, useStore } from "../support/stores.ts";

@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished } from "vitest";
 import { UpkeepClient } from "../../shared/client/client.ts";
-import { connectDatastore } from "../../shared/datastore/client.ts";
+import { connectDatastore } from "../../shared/datastore/calls/client.ts";
 import { cli, folderWith, startCli, startDev } from "../support/cli.ts";
 import { Store } from "../support/store.ts";
 import { range } from "../support/stores.ts";

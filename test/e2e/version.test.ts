@@ -1,7 +1,7 @@
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
-import { freePort } from "../../infra/local/loopback.ts";
+import { freePort } from "../../infra/local/servers/loopback.ts";
 import { cli, folderWith, ROOT, startNode } from "../support/cli.ts";
 
 /** The version that `limits` reports, run from a deployable output with this config. */

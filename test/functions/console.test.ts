@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
-import { relayTo } from "../../infra/cli/console-command.ts";
-import { withIdentity } from "../../infra/cli/identity.ts";
-import { addPace, paceAt, recentRate } from "../../shared/jobs/pace.ts";
+import { relayTo } from "../../infra/cli/commands/console.ts";
+import { withIdentity } from "../../infra/cli/options/identity.ts";
+import { addPace, paceAt, recentRate } from "../../shared/jobs/records/throughput.ts";
 import { gate } from "../support/calls.ts";
 import { startCli } from "../support/cli.ts";
 import { FIRESTORE, onEveryStore, range, useStore } from "../support/stores.ts";

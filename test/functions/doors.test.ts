@@ -1,8 +1,8 @@
 import { expect, it, vi } from "vitest";
 import { FUNCTIONS } from "../../functions/catalog.ts";
 import { createEngine } from "../../functions/environment.ts";
-import { withIdentity } from "../../infra/cli/identity.ts";
-import { openApiDocument } from "../../infra/cli/openapi.ts";
+import { openApiDocument } from "../../infra/cli/actions/openapi.ts";
+import { withIdentity } from "../../infra/cli/options/identity.ts";
 import { configSchema } from "../../shared/config/schema.ts";
 import { UpkeepClient } from "../../shared/index.ts";
 import { jsonLog } from "../../shared/runtime/log.ts";

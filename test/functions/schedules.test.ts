@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from "vitest";
-import { adminClients } from "../../infra/deploy/clients.ts";
+import { adminClients } from "../../infra/deploy/resources/clients.ts";
 import { configSchema } from "../../shared/config/schema.ts";
 import { validate } from "../../shared/input/validate.ts";
 import { DAY, stamp } from "../support/aggregates.ts";

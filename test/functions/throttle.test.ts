@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { quotaDayEndMs } from "../../shared/throttle/quota-day.ts";
+import { quotaDayEndMs } from "../../shared/throttle/budget/quota-day.ts";
 import { fault, gate, keyOf } from "../support/calls.ts";
 import { cli } from "../support/cli.ts";
 import { range, useStore } from "../support/stores.ts";

@@ -4,10 +4,10 @@
  */
 import { createEngine } from "../../functions/environment.ts";
 import { configSchema } from "../../shared/config/schema.ts";
-import { Database } from "../../shared/datastore/database.ts";
-import { integerValue } from "../../shared/datastore/values.ts";
-import { runTask } from "../../shared/jobs/slice.ts";
-import { planJob, startJob } from "../../shared/jobs/start.ts";
+import { Database } from "../../shared/datastore/calls/database.ts";
+import { integerValue } from "../../shared/datastore/wire/values.ts";
+import { planJob, startJob } from "../../shared/jobs/lifecycle/start.ts";
+import { runTask } from "../../shared/jobs/worker/slice.ts";
 import { isOwn, keyOf } from "../support/calls.ts";
 import { seeded, VirtualClock } from "../support/virtual-clock.ts";
 import { TARGET } from "./faults/instance.ts";

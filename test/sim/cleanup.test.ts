@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, it } from "vitest";
-import { valueOrder } from "../../shared/datastore/order.ts";
+import { valueOrder } from "../../shared/datastore/wire/order.ts";
 import { at, unindexed } from "../support/awkward.ts";
 import { fault, keyOf } from "../support/calls.ts";
 import { range } from "../support/stores.ts";

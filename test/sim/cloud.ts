@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
 import { createEngine } from "../../functions/environment.ts";
 import { configSchema } from "../../shared/config/schema.ts";
-import { Database } from "../../shared/datastore/database.ts";
+import { Database } from "../../shared/datastore/calls/database.ts";
 import { functionFor } from "../../shared/http/routes.ts";
 import { Store } from "../support/store.ts";
 import { seeded, VirtualClock } from "../support/virtual-clock.ts";

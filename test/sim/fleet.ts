@@ -1,12 +1,12 @@
 /** Workers that spend the real budget code's leases on a model of Datastore, in virtual time. */
-import { Database } from "../../shared/datastore/database.ts";
+import { Database } from "../../shared/datastore/calls/database.ts";
 import { isRetryable } from "../../shared/runtime/errors.ts";
 import { backoffMs } from "../../shared/runtime/retry.ts";
 import { StatusError } from "../../shared/runtime/status.ts";
-import { Budget } from "../../shared/throttle/budget.ts";
-import { changeThrottle } from "../../shared/throttle/control.ts";
-import { Lease } from "../../shared/throttle/lease.ts";
-import { settingsSchema } from "../../shared/throttle/settings.ts";
+import { Budget } from "../../shared/throttle/budget/budget.ts";
+import { changeThrottle } from "../../shared/throttle/budget/control.ts";
+import { settingsSchema } from "../../shared/throttle/budget/settings.ts";
+import { Lease } from "../../shared/throttle/lease/lease.ts";
 import { seeded, VirtualClock } from "../support/virtual-clock.ts";
 
 const PAGE = 500;

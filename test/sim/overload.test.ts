@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { TokenBucket } from "../../shared/throttle/token-bucket.ts";
+import { TokenBucket } from "../../shared/throttle/limiters/token-bucket.ts";
 import { CONTENTION, fault, keyOf, QUOTA, theirs } from "../support/calls.ts";
 import { range } from "../support/stores.ts";
 import { counts } from "../support/upkeep.ts";

@@ -1,4 +1,4 @@
-import { ByteStore } from "../../infra/local/datastore/byte-store.ts";
+import { ByteStore } from "../../infra/local/datastore/storage/byte-store.ts";
 
 /** Production keeps a deleted row until it compacts, and a scan must step over it. This counts those steps. */
 export class TombstoneStore extends ByteStore {

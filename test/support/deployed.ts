@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { FUNCTIONS } from "../../functions/catalog.ts";
-import { adminClients } from "../../infra/deploy/clients.ts";
-import { queueChanges } from "../../infra/deploy/queues.ts";
-import { environmentOf } from "../../infra/deploy/services.ts";
+import { adminClients } from "../../infra/deploy/resources/clients.ts";
+import { queueChanges } from "../../infra/deploy/resources/queues.ts";
+import { environmentOf } from "../../infra/deploy/resources/services.ts";
 import { startDatastore } from "../../infra/local/datastore/index.ts";
-import { serveHttp } from "../../infra/local/http-server.ts";
-import { freePort } from "../../infra/local/loopback.ts";
+import { serveHttp } from "../../infra/local/servers/http-server.ts";
+import { freePort } from "../../infra/local/servers/loopback.ts";
 import { startTasks } from "../../infra/local/tasks/index.ts";
 import { BUILT_CONFIG } from "../../shared/config/load.ts";
 import { UpkeepClient } from "../../shared/index.ts";

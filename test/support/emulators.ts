@@ -3,7 +3,7 @@ import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { existsSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
-import { freePort } from "../../infra/local/loopback.ts";
+import { freePort } from "../../infra/local/servers/loopback.ts";
 import { until } from "./wait.ts";
 
 function installed(name) {

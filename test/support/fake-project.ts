@@ -1,8 +1,8 @@
 import { appendFileSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { onTestFinished, vi } from "vitest";
-import { adminClients } from "../../infra/deploy/clients.ts";
 import { deploy } from "../../infra/deploy/index.ts";
+import { adminClients } from "../../infra/deploy/resources/clients.ts";
 import { startScheduler } from "../../infra/local/scheduler.ts";
 import { startTasks } from "../../infra/local/tasks/index.ts";
 import { configSchema } from "../../shared/config/schema.ts";

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { afterAll, beforeAll, beforeEach, describe, inject } from "vitest";
 import { startDatastore } from "../../infra/local/datastore/index.ts";
-import { readIndexFile } from "../../infra/local/datastore/index-file.ts";
-import { connectDatastore } from "../../shared/datastore/client.ts";
+import { connectDatastore } from "../../shared/datastore/calls/client.ts";
+import { readIndexFile } from "../../shared/indexes/index-file.ts";
 import { Store } from "./store.ts";
 
 export const EMBEDDED = "embedded";

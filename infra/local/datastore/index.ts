@@ -1,12 +1,12 @@
-import type { Index } from "../../../shared/datastore/index-yaml.ts";
+import type { Index } from "../../../shared/datastore/calls/index-yaml.ts";
 import { systemClock } from "../../../shared/runtime/clock.ts";
-import { protosOf, serveGrpc } from "../grpc-server.ts";
-import type { Listener } from "../loopback.ts";
-import { ByteStore } from "./byte-store.ts";
-import { lockFolder } from "./folder-lock.ts";
+import { protosOf, serveGrpc } from "../servers/grpc-server.ts";
+import type { Listener } from "../servers/loopback.ts";
 import { type Behaviour, datastoreService } from "./service.ts";
-import { entityCodec, Table } from "./table.ts";
-import { Transactions } from "./transactions.ts";
+import { ByteStore } from "./storage/byte-store.ts";
+import { lockFolder } from "./storage/folder-lock.ts";
+import { entityCodec, Table } from "./storage/table.ts";
+import { Transactions } from "./writes/transactions.ts";
 
 export interface DatastoreOptions extends Behaviour {
   /** 0 picks a free one. */

@@ -1,20 +1,20 @@
 import { isDeepStrictEqual } from "node:util";
-import { keyOrder } from "../../../shared/datastore/order.ts";
-import type { DatastoreRpc, ReadOptions } from "../../../shared/datastore/rpc.ts";
-import { entityBytes } from "../../../shared/datastore/size.ts";
-import { timestampOf } from "../../../shared/datastore/time.ts";
-import type { EntityResult, Key, PropertyMask } from "../../../shared/datastore/wire.ts";
+import type { EntityResult, Key, PropertyMask } from "../../../shared/datastore/wire/messages.ts";
+import { keyOrder } from "../../../shared/datastore/wire/order.ts";
+import type { DatastoreRpc, ReadOptions } from "../../../shared/datastore/wire/rpc.ts";
+import { entityBytes } from "../../../shared/datastore/wire/size.ts";
+import { timestampOf } from "../../../shared/datastore/wire/time.ts";
 import type { Clock } from "../../../shared/runtime/clock.ts";
 import { invalid, StatusError } from "../../../shared/runtime/status.ts";
-import { aggregate } from "./aggregation.ts";
-import type { ByteReader } from "./byte-store.ts";
-import { applyWrites, checkWrites } from "./commit.ts";
-import { EntityGroupLimits } from "./entity-groups.ts";
-import { checkKey, checkPartition, isComplete } from "./limits.ts";
-import { masked } from "./property-paths.ts";
-import { BATCH_BYTES, QueryRun } from "./query.ts";
-import type { Table } from "./table.ts";
-import { noReadTime, type Transactions } from "./transactions.ts";
+import { aggregate } from "./queries/aggregation.ts";
+import { BATCH_BYTES, QueryRun } from "./queries/query.ts";
+import type { ByteReader } from "./storage/byte-store.ts";
+import { checkKey, checkPartition, isComplete } from "./storage/limits.ts";
+import { masked } from "./storage/property-paths.ts";
+import type { Table } from "./storage/table.ts";
+import { applyWrites, checkWrites } from "./writes/commit.ts";
+import { EntityGroupLimits } from "./writes/entity-groups.ts";
+import { noReadTime, type Transactions } from "./writes/transactions.ts";
 
 const MAX_LOOKUP_KEYS = 1000;
 

@@ -1,12 +1,12 @@
 /** A stand-in for the part of Cloud Tasks' v2 API that deals with HTTP tasks. */
 import { randomInt } from "node:crypto";
-import type { Timestamp } from "../../../shared/datastore/wire.ts";
+import type { Timestamp } from "../../../shared/datastore/wire/messages.ts";
 import { show } from "../../../shared/input/json.ts";
 import { invalid, StatusError } from "../../../shared/runtime/status.ts";
-import { protosOf, serveGrpc } from "../grpc-server.ts";
-import { checkLocalUrl, send } from "../http-call.ts";
-import { checkLocation } from "../locations.ts";
-import type { Listener } from "../loopback.ts";
+import { protosOf, serveGrpc } from "../servers/grpc-server.ts";
+import { checkLocalUrl, send } from "../servers/http-call.ts";
+import { checkLocation } from "../servers/locations.ts";
+import type { Listener } from "../servers/loopback.ts";
 import { DEFAULT_POLICY, type Entry, Queue, type QueuePolicy } from "./queue.ts";
 
 const MAX_TASK_BYTES = 2 ** 20;

@@ -1,5 +1,5 @@
 /** Finds the concurrency mode by how the database behaves, which needs no administrator's role. */
-import { MAX_GROUPS } from "../../datastore/entity-groups.ts";
+import { MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
 import { isCommitConflict, isOverGroupLimit } from "../errors.ts";
 import { type Finding, failed, ok, UNSAFE, warning } from "../report.ts";
 import { GROUP_PAUSE_MS } from "../retries.ts";

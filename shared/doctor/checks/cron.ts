@@ -1,5 +1,5 @@
-import { BILLED_KINDS } from "../../datastore/billed.ts";
-import { Lease } from "../../throttle/lease.ts";
+import { BILLED_KINDS } from "../../datastore/calls/billed.ts";
+import { Lease } from "../../throttle/lease/lease.ts";
 import type { Reported } from "../compare-versions.ts";
 import { readHeartbeat } from "../heartbeat.ts";
 import { type Finding, failed, ok, warning } from "../report.ts";

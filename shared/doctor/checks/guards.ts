@@ -3,8 +3,8 @@
  * stale read must fail its whole commit, with an error that the engine reads as a conflict.
  */
 
-import { guard } from "../../datastore/database.ts";
-import type { Entity, Mutation } from "../../datastore/wire.ts";
+import { guard } from "../../datastore/calls/database.ts";
+import type { Entity, Mutation } from "../../datastore/wire/messages.ts";
 import { isOverload } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
 import { isCommitConflict, quoted } from "../errors.ts";

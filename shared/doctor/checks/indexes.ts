@@ -1,7 +1,7 @@
-import { KEYS_ONLY } from "../../datastore/filters.ts";
-import { indexYaml } from "../../datastore/index-yaml.ts";
-import { OWN_NAMESPACE } from "../../datastore/names.ts";
-import type { Filter, Partition, Query } from "../../datastore/wire.ts";
+import { indexYaml } from "../../datastore/calls/index-yaml.ts";
+import { KEYS_ONLY } from "../../datastore/wire/filters.ts";
+import type { Filter, Partition, Query } from "../../datastore/wire/messages.ts";
+import { OWN_NAMESPACE } from "../../datastore/wire/names.ts";
 import { hasClass } from "../../runtime/errors.ts";
 import { messageOf } from "../../runtime/status.ts";
 import { indexesFor } from "../../schedules/indexes.ts";

@@ -1,5 +1,5 @@
-import { KEYS_ONLY } from "../../datastore/filters.ts";
-import { OWN_NAMESPACE } from "../../datastore/names.ts";
+import { KEYS_ONLY } from "../../datastore/wire/filters.ts";
+import { OWN_NAMESPACE } from "../../datastore/wire/names.ts";
 import { hasStatus } from "../../runtime/status.ts";
 import { quoted } from "../errors.ts";
 import { type Finding, failed, ok } from "../report.ts";

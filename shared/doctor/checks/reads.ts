@@ -1,10 +1,10 @@
 /** Reads that the engine uses where it can. Lacking one costs time; a wrong answer would cost data. */
 
-import { filter, KEYS_ONLY } from "../../datastore/filters.ts";
-import { OWN_NAMESPACE } from "../../datastore/names.ts";
-import { timestampOf } from "../../datastore/time.ts";
-import { arrayValue } from "../../datastore/values.ts";
-import type { Query } from "../../datastore/wire.ts";
+import { filter, KEYS_ONLY } from "../../datastore/wire/filters.ts";
+import type { Query } from "../../datastore/wire/messages.ts";
+import { OWN_NAMESPACE } from "../../datastore/wire/names.ts";
+import { timestampOf } from "../../datastore/wire/time.ts";
+import { arrayValue } from "../../datastore/wire/values.ts";
 import { isOverload } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
 import { quoted } from "../errors.ts";

@@ -1,7 +1,9 @@
 /** Sends a job of one scratch entity through a worker's queue, as any other job would go. */
-import { getJob, hasEnded, type Job, openShards, type Shard } from "../../jobs/records.ts";
-import { planJob, startJob } from "../../jobs/start.ts";
-import type { TaskQueue, Worker } from "../../jobs/tasks.ts";
+
+import { planJob, startJob } from "../../jobs/lifecycle/start.ts";
+import type { TaskQueue, Worker } from "../../jobs/queue/tasks.ts";
+import { getJob, hasEnded, type Job } from "../../jobs/records/job.ts";
+import { openShards, type Shard } from "../../jobs/records/shard.ts";
 import type { Reported } from "../compare-versions.ts";
 import { quoted } from "../errors.ts";
 import { type Finding, failed, ok, warning } from "../report.ts";

@@ -1,6 +1,6 @@
-import { getState, STATES, stateKey, WISHES, type Wish } from "../../aggregates/state.ts";
-import type { Database } from "../../datastore/database.ts";
+import type { Database } from "../../datastore/calls/database.ts";
 import type { Turn } from "../../jobs/operation.ts";
+import { getState, STATES, stateKey, WISHES, type Wish } from "../../totals/aggregates/state.ts";
 
 /** One job at a time has an aggregate. What another asks of it meanwhile, that one does before it ends. */
 export async function turnOf(db: Database, name: string, wish: Wish): Promise<Turn> {

@@ -1,14 +1,14 @@
-import { ARCHIVE } from "../../aggregates/archive.ts";
-import type { AggregatesConfig } from "../../aggregates/settings.ts";
-import { getState, STATES } from "../../aggregates/state.ts";
-import { SUBTOTALS, TOTALS } from "../../aggregates/totals.ts";
-import { PARTS } from "../../datastore/bundle.ts";
+import { PARTS } from "../../datastore/records/bundle.ts";
 import { show } from "../../input/json.ts";
 import type { Configured, Work } from "../../jobs/operation.ts";
-import { recordsOf } from "../../jobs/records.ts";
 import { digest } from "../../runtime/digest.ts";
 import { invalid } from "../../runtime/status.ts";
-import { readRanges } from "../../selection/selection-source.ts";
+import { recordsOf } from "../../selection/ranges/range.ts";
+import { readRanges } from "../../selection/sources/selection-source.ts";
+import { ARCHIVE } from "../../totals/aggregates/archive.ts";
+import type { AggregatesConfig } from "../../totals/aggregates/settings.ts";
+import { getState, STATES } from "../../totals/aggregates/state.ts";
+import { SUBTOTALS, TOTALS } from "../../totals/aggregates/totals.ts";
 
 /** Deletes all that is stored for an aggregate which the config no longer has. */
 export function dropping(

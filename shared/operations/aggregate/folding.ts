@@ -1,9 +1,20 @@
 /** What a round's pages do to the totals. */
-import { measuredBy } from "../../aggregates/definition.ts";
-import { Grouping, type Share } from "../../aggregates/grouping.ts";
-import type { Round } from "../../aggregates/state.ts";
-import { measure, merge, summaryOf } from "../../aggregates/summary.ts";
-import { windowFinder } from "../../aggregates/timeline.ts";
+
+import type { Failure } from "../../changes/change.ts";
+import { type Database, guard } from "../../datastore/calls/database.ts";
+import type { Stored } from "../../datastore/records/record.ts";
+import type { Entity, EntityResult, Mutation, Value } from "../../datastore/wire/messages.ts";
+import { type Decision, MAX_COMMIT_WRITES, Overfull } from "../../jobs/operation.ts";
+import { sums } from "../../jobs/records/findings.ts";
+import { digest } from "../../runtime/digest.ts";
+import { StatusError } from "../../runtime/status.ts";
+import type { Taken } from "../../selection/sources/source.ts";
+import { soleLeaf } from "../../selection/where/conditions.ts";
+import { measuredBy } from "../../totals/aggregates/definition.ts";
+import { Grouping, type Share } from "../../totals/aggregates/grouping.ts";
+import type { Round } from "../../totals/aggregates/state.ts";
+import { measure, merge, summaryOf } from "../../totals/aggregates/summary.ts";
+import { windowFinder } from "../../totals/aggregates/timeline.ts";
 import {
   addParts,
   CENSUS,
@@ -13,17 +24,7 @@ import {
   TOTALS,
   type Total,
   Totals,
-} from "../../aggregates/totals.ts";
-import type { Failure } from "../../changes/change.ts";
-import { type Database, guard } from "../../datastore/database.ts";
-import type { Stored } from "../../datastore/record.ts";
-import type { Entity, EntityResult, Mutation, Value } from "../../datastore/wire.ts";
-import { sums } from "../../jobs/findings.ts";
-import { type Decision, MAX_COMMIT_WRITES, Overfull } from "../../jobs/operation.ts";
-import { digest } from "../../runtime/digest.ts";
-import { StatusError } from "../../runtime/status.ts";
-import { soleLeaf } from "../../selection/conditions.ts";
-import type { Taken } from "../../selection/source.ts";
+} from "../../totals/aggregates/totals.ts";
 
 /** How many totals a worker keeps, to spare reading again what it has just written. */
 const MAX_KNOWN = 5000;

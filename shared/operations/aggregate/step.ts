@@ -1,17 +1,17 @@
 /** The steps between an aggregate job's pages. Each runs when all the work before it is done. */
-import { archiveOf } from "../../aggregates/archive.ts";
-import { abandoned, completed, plan } from "../../aggregates/rounds.ts";
-import type { Aggregate } from "../../aggregates/settings.ts";
-import type { Round, State } from "../../aggregates/state.ts";
-import { rangesBetween } from "../../aggregates/timeline.ts";
-import { CENSUS, SUBTOTALS, TOTALS, Totals } from "../../aggregates/totals.ts";
-import { endOf } from "../../aggregates/windows.ts";
-import type { Database } from "../../datastore/database.ts";
+
+import type { Database } from "../../datastore/calls/database.ts";
 import type { JobContext } from "../../jobs/operation.ts";
-import { recordsOf } from "../../jobs/records.ts";
 import { digest } from "../../runtime/digest.ts";
-import { countKeys, type Range } from "../../selection/range.ts";
-import type { Segment } from "../../selection/source.ts";
+import { countKeys, type Range, recordsOf } from "../../selection/ranges/range.ts";
+import type { Segment } from "../../selection/sources/source.ts";
+import { archiveOf } from "../../totals/aggregates/archive.ts";
+import { abandoned, completed, plan } from "../../totals/aggregates/rounds.ts";
+import type { Aggregate } from "../../totals/aggregates/settings.ts";
+import type { Round, State } from "../../totals/aggregates/state.ts";
+import { rangesBetween } from "../../totals/aggregates/timeline.ts";
+import { CENSUS, SUBTOTALS, TOTALS, Totals } from "../../totals/aggregates/totals.ts";
+import { endOf } from "../../totals/aggregates/windows.ts";
 import { STEP, tagged } from "./tags.ts";
 
 /** About how many totals a record of pruned entities adds to, for splitting. */

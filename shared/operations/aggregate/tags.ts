@@ -1,6 +1,6 @@
 /** What each of an aggregate job's segments is for. */
 import { z } from "zod";
-import type { Segment } from "../../selection/source.ts";
+import type { Segment } from "../../selection/sources/source.ts";
 
 export const tagSchema = z.discriminatedUnion("do", [
   /** Decide from the aggregate's state what comes next. */

@@ -1,5 +1,5 @@
-import { type Findings, itemsOf, namesAt, sumAt } from "../../jobs/findings.ts";
-import type { Selection } from "../../selection/schema.ts";
+import { type Findings, itemsOf, namesAt, sumAt } from "../../jobs/records/findings.ts";
+import type { Selection } from "../../selection/where/schema.ts";
 import { type AuditReport, auditReportSchema } from "./report-schema.ts";
 
 export function reportOf(

@@ -1,14 +1,20 @@
 /** Conversions between types. One that would lose something, or need a guess, is refused. */
 import { z } from "zod";
-import { NOWHERE } from "../../datastore/key-json.ts";
-import { mapElements } from "../../datastore/paths.ts";
-import { formatTime, MAX_MICROS, MIN_MICROS, microsOf, readIsoTime } from "../../datastore/time.ts";
-import { valueToJson } from "../../datastore/value-json.ts";
-import * as values from "../../datastore/values.ts";
-import type { Value } from "../../datastore/wire.ts";
+import { NOWHERE } from "../../datastore/values/key-json.ts";
+import { mapElements } from "../../datastore/values/paths.ts";
+import { valueToJson } from "../../datastore/values/value-json.ts";
+import type { Value } from "../../datastore/wire/messages.ts";
+import {
+  formatTime,
+  MAX_MICROS,
+  MIN_MICROS,
+  microsOf,
+  readIsoTime,
+} from "../../datastore/wire/time.ts";
+import * as values from "../../datastore/wire/values.ts";
 import { show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
-import { timeIn, UNIT_MICROS } from "../../selection/time-format.ts";
+import { timeIn, UNIT_MICROS } from "../../selection/where/time-format.ts";
 
 /** A number does not say its unit, so a conversion between one and a timestamp names it. */
 export const conversionSchema = z.enum([

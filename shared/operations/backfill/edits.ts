@@ -1,15 +1,15 @@
 /** A backfill's fields as edits of an entity's properties. */
 import { z } from "zod";
-import { flagged, isUnindexed, sameValue } from "../../datastore/entity-json.ts";
-import { withIndexing } from "../../datastore/index-flags.ts";
-import { leavesOf } from "../../datastore/leaves.ts";
-import { editAt, mapElements } from "../../datastore/paths.ts";
-import { bytesIfTooLongToIndex, MAX_INDEXED_BYTES } from "../../datastore/size.ts";
-import { valueFromJson, valueSchema } from "../../datastore/value-json.ts";
-import type { Partition, Properties, Value } from "../../datastore/wire.ts";
+import { flagged, isUnindexed, sameValue } from "../../datastore/values/entity-json.ts";
+import { withIndexing } from "../../datastore/values/index-flags.ts";
+import { leavesOf } from "../../datastore/values/leaves.ts";
+import { editAt, mapElements } from "../../datastore/values/paths.ts";
+import { valueFromJson, valueSchema } from "../../datastore/values/value-json.ts";
+import type { Partition, Properties, Value } from "../../datastore/wire/messages.ts";
+import { bytesIfTooLongToIndex, MAX_INDEXED_BYTES } from "../../datastore/wire/size.ts";
 import { show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
-import { propertySchema } from "../../selection/schema.ts";
+import { propertySchema } from "../../selection/where/schema.ts";
 import { conversionSchema, convert } from "./convert.ts";
 
 export const editsSchema = z.object({

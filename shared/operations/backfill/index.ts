@@ -1,12 +1,12 @@
 import { z } from "zod";
 import type { KindsConfig } from "../../changes/settings.ts";
-import type { Entity, Properties } from "../../datastore/wire.ts";
+import type { Entity, Properties } from "../../datastore/wire/messages.ts";
 import { validate } from "../../input/validate.ts";
 import type { Configured, Operation } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
-import { selectionSource } from "../../selection/selection-source.ts";
-import { Selector } from "../../selection/selector.ts";
-import { perNamespace, scopeFields, sourceOf } from "../scope.ts";
+import { Selector } from "../../selection/ranges/selector.ts";
+import { selectionSource } from "../../selection/sources/selection-source.ts";
+import { perNamespace, scopeFields, sourceOf } from "../common/scope.ts";
 import { checkEdits, editsSchema, flagEdits, inTurn, tooLongToIndex, valueEdits } from "./edits.ts";
 import { eachOnce } from "./once.ts";
 import { rewrite } from "./rewrite.ts";

@@ -1,13 +1,13 @@
 /** Values as a transform sees them, and the way back, on which what it left alone stays as stored. */
 import { isDeepStrictEqual } from "node:util";
-import { keyFromJson } from "../../datastore/key-json.ts";
-import { propertyOf } from "../../datastore/leaves.ts";
-import { checkName } from "../../datastore/names.ts";
-import { MAX_DEPTH } from "../../datastore/size.ts";
-import { MAX_MICROS, MIN_MICROS } from "../../datastore/time.ts";
-import { valueFromJson, valueToJson } from "../../datastore/value-json.ts";
-import * as values from "../../datastore/values.ts";
-import type { Key, Partition, Properties, Value } from "../../datastore/wire.ts";
+import { keyFromJson } from "../../datastore/values/key-json.ts";
+import { propertyOf } from "../../datastore/values/leaves.ts";
+import { valueFromJson, valueToJson } from "../../datastore/values/value-json.ts";
+import type { Key, Partition, Properties, Value } from "../../datastore/wire/messages.ts";
+import { checkName } from "../../datastore/wire/names.ts";
+import { MAX_DEPTH } from "../../datastore/wire/size.ts";
+import { MAX_MICROS, MIN_MICROS } from "../../datastore/wire/time.ts";
+import * as values from "../../datastore/wire/values.ts";
 import { isObject, show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import { replacing } from "./edits.ts";

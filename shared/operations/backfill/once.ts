@@ -1,9 +1,9 @@
-import { microsOf } from "../../datastore/time.ts";
-import type { EntityResult } from "../../datastore/wire.ts";
+import type { EntityResult } from "../../datastore/wire/messages.ts";
+import { microsOf } from "../../datastore/wire/time.ts";
 import type { Decide, JobContext, Work } from "../../jobs/operation.ts";
-import type { Source } from "../../selection/source.ts";
-import { Marks, without } from "../marks.ts";
-import { isRetried } from "../scope.ts";
+import type { Source } from "../../selection/sources/source.ts";
+import { Marks, without } from "../common/marks.ts";
+import { isRetried } from "../common/scope.ts";
 
 /**
  * The work of deciding on each entity once, though a scan can meet it again: an edit, the job's

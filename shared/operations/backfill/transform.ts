@@ -1,10 +1,10 @@
 /** What the user's function makes of one entity. */
 
 import { z } from "zod";
-import { flagged } from "../../datastore/entity-json.ts";
-import { checkName } from "../../datastore/names.ts";
-import { editAt } from "../../datastore/paths.ts";
-import type { Entity, Properties } from "../../datastore/wire.ts";
+import { flagged } from "../../datastore/values/entity-json.ts";
+import { editAt } from "../../datastore/values/paths.ts";
+import type { Entity, Properties } from "../../datastore/wire/messages.ts";
+import { checkName } from "../../datastore/wire/names.ts";
 import { durationMs } from "../../input/duration.ts";
 import { show } from "../../input/json.ts";
 import { inField, named, validate } from "../../input/validate.ts";

@@ -2,21 +2,21 @@
 
 import { cleared, targetsOf } from "../../changes/references.ts";
 import type { Reference } from "../../changes/settings.ts";
-import type { Bundle } from "../../datastore/bundle.ts";
-import type { Database } from "../../datastore/database.ts";
-import { pathToJson } from "../../datastore/key-json.ts";
-import { isReservedKind, kindOf } from "../../datastore/names.ts";
-import { compare, keyOrder } from "../../datastore/order.ts";
-import type { EntityResult, Key } from "../../datastore/wire.ts";
+import type { Database } from "../../datastore/calls/database.ts";
+import type { Bundle } from "../../datastore/records/bundle.ts";
+import { pathToJson } from "../../datastore/values/key-json.ts";
+import type { EntityResult, Key } from "../../datastore/wire/messages.ts";
+import { isReservedKind, kindOf } from "../../datastore/wire/names.ts";
+import { compare, keyOrder } from "../../datastore/wire/order.ts";
 import { show } from "../../input/json.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import { unfailed } from "../../jobs/failures.ts";
 import type { Decide, Decision, JobContext } from "../../jobs/operation.ts";
-import { keyPage, listedAfter } from "../../selection/key-source.ts";
-import { readRanges } from "../../selection/selection-source.ts";
-import { emptyPage, type Page, type Segment, type Taken } from "../../selection/source.ts";
+import { unfailed } from "../../jobs/records/failures.ts";
+import { keyPage, listedAfter } from "../../selection/sources/key-source.ts";
+import { readRanges } from "../../selection/sources/selection-source.ts";
+import { emptyPage, type Page, type Segment, type Taken } from "../../selection/sources/source.ts";
+import { type Deleted, type Lead, TRAIL } from "./deletion-log.ts";
 import { type Found, rangesOf, search } from "./search.ts";
-import { type Deleted, type Lead, TRAIL } from "./trail.ts";
 
 export class Dependants {
   readonly #context: JobContext;

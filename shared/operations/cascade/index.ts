@@ -1,12 +1,12 @@
 import { type KindsConfig, referencesOf } from "../../changes/settings.ts";
-import { KEY_PROPERTY } from "../../datastore/names.ts";
-import { namesAt } from "../../jobs/findings.ts";
+import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { type Configured, type Decide, decided, type Work } from "../../jobs/operation.ts";
-import type { Selection } from "../../selection/schema.ts";
-import { amid, emptyPage } from "../../selection/source.ts";
+import { namesAt } from "../../jobs/records/findings.ts";
+import { amid, emptyPage } from "../../selection/sources/source.ts";
+import type { Selection } from "../../selection/where/schema.ts";
+import { leadSchema, trailTagSchema, wholeTrail } from "./deletion-log.ts";
 import { Dependants } from "./dependants.ts";
 import { type Cascading, settling } from "./settle.ts";
-import { leadSchema, trailTagSchema, wholeTrail } from "./trail.ts";
 
 /** Leads that find nothing are passed over without a commit each, but not for ever. */
 const MAX_EMPTY_STEPS = 8;

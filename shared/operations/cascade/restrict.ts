@@ -1,12 +1,12 @@
 import pMap from "p-map";
 import type { Failure } from "../../changes/change.ts";
 import type { Reference } from "../../changes/settings.ts";
-import { chunks, PARALLEL_QUERIES } from "../../datastore/any-of.ts";
-import type { Database } from "../../datastore/database.ts";
-import { pathToJson } from "../../datastore/key-json.ts";
-import { kindOf } from "../../datastore/names.ts";
-import { keyOrder } from "../../datastore/order.ts";
-import type { Key } from "../../datastore/wire.ts";
+import { chunks, PARALLEL_QUERIES } from "../../datastore/calls/any-of.ts";
+import type { Database } from "../../datastore/calls/database.ts";
+import { pathToJson } from "../../datastore/values/key-json.ts";
+import type { Key } from "../../datastore/wire/messages.ts";
+import { kindOf } from "../../datastore/wire/names.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
 import { show } from "../../input/json.ts";
 import { referrers, TARGETS_A_QUERY } from "./search.ts";
 

@@ -2,15 +2,15 @@
 
 import { pointersTo } from "../../changes/references.ts";
 import type { Reference } from "../../changes/settings.ts";
-import { chunks, MAX_IN, PARALLEL_QUERIES, queryAnyOf } from "../../datastore/any-of.ts";
-import type { Database } from "../../datastore/database.ts";
-import { KEYS_ONLY } from "../../datastore/filters.ts";
-import { KEY_PROPERTY } from "../../datastore/names.ts";
-import { compare, keyOrder } from "../../datastore/order.ts";
-import { valueToJson } from "../../datastore/value-json.ts";
-import { keyValue } from "../../datastore/values.ts";
-import type { Key } from "../../datastore/wire.ts";
-import { boundAt, queryOf, type Range } from "../../selection/range.ts";
+import { chunks, MAX_IN, PARALLEL_QUERIES, queryAnyOf } from "../../datastore/calls/any-of.ts";
+import type { Database } from "../../datastore/calls/database.ts";
+import { valueToJson } from "../../datastore/values/value-json.ts";
+import { KEYS_ONLY } from "../../datastore/wire/filters.ts";
+import type { Key } from "../../datastore/wire/messages.ts";
+import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
+import { compare, keyOrder } from "../../datastore/wire/order.ts";
+import { keyValue } from "../../datastore/wire/values.ts";
+import { boundAt, queryOf, type Range } from "../../selection/ranges/range.ts";
 
 /** A target has two spellings. */
 export const TARGETS_A_QUERY = MAX_IN / 2;

@@ -3,16 +3,16 @@
 import type { Change, Failure } from "../../changes/change.ts";
 import { spared } from "../../changes/change.ts";
 import { isProtected, type KindsConfig, type Reference } from "../../changes/settings.ts";
-import { kindOf } from "../../datastore/names.ts";
-import { keyOrder } from "../../datastore/order.ts";
-import type { Key } from "../../datastore/wire.ts";
+import type { Key } from "../../datastore/wire/messages.ts";
+import { kindOf } from "../../datastore/wire/names.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import { unfailed } from "../../jobs/failures.ts";
-import { kindPath, type Path, sums } from "../../jobs/findings.ts";
 import type { Configured, Decide } from "../../jobs/operation.ts";
-import { Marks, without } from "../marks.ts";
+import { unfailed } from "../../jobs/records/failures.ts";
+import { kindPath, type Path, sums } from "../../jobs/records/findings.ts";
+import { Marks, without } from "../common/marks.ts";
+import { TRAIL, withRecord } from "./deletion-log.ts";
 import { type Gone, restricted } from "./restrict.ts";
-import { TRAIL, withRecord } from "./trail.ts";
 
 export interface Cascading {
   cascade?: boolean;

@@ -1,20 +1,20 @@
 /** How a prune leaves alone what aggregates still need, and keeps what the rest added to them. */
 
-import { archive } from "../../aggregates/archive.ts";
-import { paceOf } from "../../aggregates/definition.ts";
-import { Grouping, type Share } from "../../aggregates/grouping.ts";
-import { usable } from "../../aggregates/rounds.ts";
-import type { Aggregate, AggregatesConfig } from "../../aggregates/settings.ts";
-import { getState, STATES } from "../../aggregates/state.ts";
-import { windowFinder } from "../../aggregates/timeline.ts";
 import type { Change } from "../../changes/change.ts";
-import { kindOf } from "../../datastore/names.ts";
-import type { Entity } from "../../datastore/wire.ts";
+import type { Entity } from "../../datastore/wire/messages.ts";
+import { kindOf } from "../../datastore/wire/names.ts";
 import { show } from "../../input/json.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import { sums } from "../../jobs/findings.ts";
 import type { Configured, Decide } from "../../jobs/operation.ts";
+import { sums } from "../../jobs/records/findings.ts";
 import { StatusError } from "../../runtime/status.ts";
+import { archive } from "../../totals/aggregates/archive.ts";
+import { paceOf } from "../../totals/aggregates/definition.ts";
+import { Grouping, type Share } from "../../totals/aggregates/grouping.ts";
+import { usable } from "../../totals/aggregates/rounds.ts";
+import type { Aggregate, AggregatesConfig } from "../../totals/aggregates/settings.ts";
+import { getState, STATES } from "../../totals/aggregates/state.ts";
+import { windowFinder } from "../../totals/aggregates/timeline.ts";
 
 const MAX_AGGREGATES = 1000;
 

@@ -1,19 +1,19 @@
 /** The groups in each of which `keepNewest` keeps its number, within one namespace. */
 import { z } from "zod";
-import { KEY_PROPERTY } from "../../datastore/names.ts";
-import { pathOrder, valueOrder } from "../../datastore/order.ts";
-import { valueFromJson, valueToJson } from "../../datastore/value-json.ts";
-import type { Entity, Partition } from "../../datastore/wire.ts";
-import { soleLeaf } from "../../selection/conditions.ts";
-import { type Range, storedPathSchema } from "../../selection/range.ts";
-import { PARENT, type Selection } from "../../selection/schema.ts";
-import { Selector } from "../../selection/selector.ts";
+import { valueFromJson, valueToJson } from "../../datastore/values/value-json.ts";
+import type { Entity, Partition } from "../../datastore/wire/messages.ts";
+import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
+import { pathOrder, valueOrder } from "../../datastore/wire/order.ts";
+import { type Range, storedPathSchema } from "../../selection/ranges/range.ts";
+import { Selector } from "../../selection/ranges/selector.ts";
+import { soleLeaf } from "../../selection/where/conditions.ts";
+import { PARENT, type Selection } from "../../selection/where/schema.ts";
 import {
   roughlyBefore,
   roughlyFrom,
   type TimeFormat,
   timeIn,
-} from "../../selection/time-format.ts";
+} from "../../selection/where/time-format.ts";
 import { type Group, rankAt } from "./ranking.ts";
 
 export interface Keeping extends Selection {

@@ -1,11 +1,9 @@
 import { z } from "zod";
-import type { AggregatesConfig } from "../../aggregates/settings.ts";
 import type { KindsConfig } from "../../changes/settings.ts";
-import { parseTime } from "../../datastore/time.ts";
-import type { EntityResult } from "../../datastore/wire.ts";
+import type { EntityResult } from "../../datastore/wire/messages.ts";
+import { parseTime } from "../../datastore/wire/time.ts";
 import { durationMs, durationSchema } from "../../input/duration.ts";
 import { checked, numeric, validate } from "../../input/validate.ts";
-import { sumAt } from "../../jobs/findings.ts";
 import {
   type Configured,
   deciding,
@@ -14,20 +12,22 @@ import {
   type Work,
   workOn,
 } from "../../jobs/operation.ts";
+import { sumAt } from "../../jobs/records/findings.ts";
 import { invalid } from "../../runtime/status.ts";
-import { soleLeaf } from "../../selection/conditions.ts";
-import { propertyOrParentSchema, propertySchema } from "../../selection/schema.ts";
-import { selectionSource } from "../../selection/selection-source.ts";
-import { Selector } from "../../selection/selector.ts";
+import { Selector } from "../../selection/ranges/selector.ts";
+import { selectionSource } from "../../selection/sources/selection-source.ts";
+import { soleLeaf } from "../../selection/where/conditions.ts";
+import { propertyOrParentSchema, propertySchema } from "../../selection/where/schema.ts";
 import {
   roughlyBefore,
   roughlyFrom,
   timeFormatSchema,
   timeIn,
-} from "../../selection/time-format.ts";
+} from "../../selection/where/time-format.ts";
+import type { AggregatesConfig } from "../../totals/aggregates/settings.ts";
 import { withDependants } from "../cascade/index.ts";
-import { checkUnprotected, deleting } from "../deleting.ts";
-import { scopeFields, sourceOf } from "../scope.ts";
+import { checkUnprotected, deleting } from "../common/deleting.ts";
+import { scopeFields, sourceOf } from "../common/scope.ts";
 import { Aggregated } from "./aggregated.ts";
 import { keepNewest } from "./keep-newest.ts";
 

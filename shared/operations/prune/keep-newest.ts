@@ -4,15 +4,15 @@
  */
 import pMap from "p-map";
 import { z } from "zod";
-import { PARALLEL_QUERIES } from "../../datastore/any-of.ts";
-import type { Database } from "../../datastore/database.ts";
-import { RecordKind } from "../../datastore/record.ts";
-import type { EntityResult, Key } from "../../datastore/wire.ts";
+import { PARALLEL_QUERIES } from "../../datastore/calls/any-of.ts";
+import type { Database } from "../../datastore/calls/database.ts";
+import { RecordKind } from "../../datastore/records/record.ts";
+import type { EntityResult, Key } from "../../datastore/wire/messages.ts";
 import { type Decide, decided, type JobContext, type Work } from "../../jobs/operation.ts";
 import { digest } from "../../runtime/digest.ts";
-import { selectionSource } from "../../selection/selection-source.ts";
-import { emptyPage, type Page, type Segment } from "../../selection/source.ts";
-import { isRetried, perNamespace, sourceOf } from "../scope.ts";
+import { selectionSource } from "../../selection/sources/selection-source.ts";
+import { emptyPage, type Page, type Segment } from "../../selection/sources/source.ts";
+import { isRetried, perNamespace, sourceOf } from "../common/scope.ts";
 import { type GroupName, Groups, groupNameSchema, type Keeping } from "./groups.ts";
 import {
   advance,

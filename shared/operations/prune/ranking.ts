@@ -1,14 +1,14 @@
 /** Finds the Nth newest entity of a group, a page at a time, in little memory and with no composite index. */
 import { z } from "zod";
-import type { Database } from "../../datastore/database.ts";
-import { KEYS_ONLY } from "../../datastore/filters.ts";
-import { pathFromJson, pathToJson } from "../../datastore/key-json.ts";
-import { pathOrder } from "../../datastore/order.ts";
-import { MAX_MICROS } from "../../datastore/time.ts";
-import { clampInteger } from "../../datastore/values.ts";
-import type { Entity, PathElement } from "../../datastore/wire.ts";
-import { queryOf, type Range, rangeSchema } from "../../selection/range.ts";
-import { readRanges } from "../../selection/selection-source.ts";
+import type { Database } from "../../datastore/calls/database.ts";
+import { pathFromJson, pathToJson } from "../../datastore/values/key-json.ts";
+import { KEYS_ONLY } from "../../datastore/wire/filters.ts";
+import type { Entity, PathElement } from "../../datastore/wire/messages.ts";
+import { pathOrder } from "../../datastore/wire/order.ts";
+import { MAX_MICROS } from "../../datastore/wire/time.ts";
+import { clampInteger } from "../../datastore/wire/values.ts";
+import { queryOf, type Range, rangeSchema } from "../../selection/ranges/range.ts";
+import { readRanges } from "../../selection/sources/selection-source.ts";
 
 /** How many ranks one pass over the group finds. The shard's record holds them. */
 const RANKS_A_PASS = 2000;

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { freePort } from "../../../infra/local/loopback.ts";
+import { freePort } from "../../../infra/local/servers/loopback.ts";
 import { at, unindexed } from "../../support/awkward.ts";
 import { cli, startCli } from "../../support/cli.ts";
 import { range, useStore } from "../../support/stores.ts";

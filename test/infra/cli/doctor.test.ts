@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from "vitest";
-import { protosOf, serveGrpc } from "../../../infra/local/grpc-server.ts";
+import { protosOf, serveGrpc } from "../../../infra/local/servers/grpc-server.ts";
 import { gate } from "../../support/calls.ts";
 import { cli, startCli, startDev } from "../../support/cli.ts";
 import { byName, leftIn, namesOf, overwriting } from "../../support/doctor.ts";

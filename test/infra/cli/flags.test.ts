@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { assignments, conditions, keys, names } from "../../../infra/cli/flags.ts";
+import { assignments, conditions, keys, names } from "../../../infra/cli/options/flags.ts";
 
 it.each([
   ["status = open", ["status", "=", "open"]],

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import iconv from "iconv-lite";
 import { expect, it } from "vitest";
-import { importFile } from "../../../infra/cli/import/index.ts";
+import { importFile } from "../../../shared/files/import/index.ts";
 import { UpkeepClient } from "../../../shared/index.ts";
 import { at } from "../../support/awkward.ts";
 import { gate } from "../../support/calls.ts";

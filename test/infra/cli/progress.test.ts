@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { Progress } from "../../../infra/cli/progress.ts";
+import { Progress } from "../../../infra/cli/terminal/progress.ts";
 import { counts } from "../../support/upkeep.ts";
 
 function shown(screen, total) {

@@ -1,5 +1,5 @@
 import { expect, it, vi } from "vitest";
-import { withIdentity } from "../../../infra/cli/identity.ts";
+import { withIdentity } from "../../../infra/cli/options/identity.ts";
 import { fakeGcloud, fakeProject } from "../../support/fake-project.ts";
 
 const CI = "ci@shop.iam.gserviceaccount.com";

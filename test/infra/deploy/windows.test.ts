@@ -3,7 +3,7 @@ import { chmodSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, it } from "vitest";
-import { windowsWord } from "../../../infra/cli/output.ts";
+import { windowsWord } from "../../../infra/cli/terminal/output.ts";
 import { folderWith, ROOT, startNode } from "../../support/cli.ts";
 
 it("starts gcloud.cmd through cmd.exe, with a user's text quoted", async () => {
@@ -11,7 +11,7 @@ it("starts gcloud.cmd through cmd.exe, with a user's text quoted", async () => {
     "gcloud.cmd": "",
     "cmd.exe": `#!${process.execPath}\nconsole.log(process.argv.at(-1));`,
     "main.mjs": `Object.defineProperty(process, "platform", { value: "win32" });
-      const { gcloud } = await import("${pathToFileURL(join(ROOT, "dist/infra/deploy/gcloud.js"))}");
+      const { gcloud } = await import("${pathToFileURL(join(ROOT, "dist/infra/deploy/project/gcloud.js"))}");
       console.log(await gcloud(["run", "--source=R&D %TEMP%"]));`,
   });
   chmodSync(join(cwd, "cmd.exe"), 0o755);

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { startDatastore } from "../../../infra/local/datastore/index.ts";
-import { readIndexFile } from "../../../infra/local/datastore/index-file.ts";
-import { connectDatastore } from "../../../shared/datastore/client.ts";
-import { allOf, filter } from "../../../shared/datastore/filters.ts";
+import { connectDatastore } from "../../../shared/datastore/calls/client.ts";
+import { allOf, filter } from "../../../shared/datastore/wire/filters.ts";
+import { readIndexFile } from "../../../shared/indexes/index-file.ts";
 import { AWKWARD } from "../../support/awkward.ts";
 import { folderWith } from "../../support/cli.ts";
 import { Store } from "../../support/store.ts";

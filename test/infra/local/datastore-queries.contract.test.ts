@@ -1,6 +1,6 @@
 /** What Upkeep relies on when it reads. A test skips an emulator only where that departs from Google's docs. */
 import { expect, it } from "vitest";
-import { allOf, filter, KEYS_ONLY } from "../../../shared/datastore/filters.ts";
+import { allOf, filter, KEYS_ONLY } from "../../../shared/datastore/wire/filters.ts";
 import { at, unindexed } from "../../support/awkward.ts";
 import { EMBEDDED, FIRESTORE, LEGACY, onEveryStore, range } from "../../support/stores.ts";
 

@@ -1,7 +1,7 @@
 /** What Upkeep relies on when it writes. A test skips an emulator only where that departs from Google's docs. */
 import { Datastore } from "@google-cloud/datastore";
 import { expect, it } from "vitest";
-import { guard } from "../../../shared/datastore/database.ts";
+import { guard } from "../../../shared/datastore/calls/database.ts";
 import { endpointOptions } from "../../../shared/runtime/endpoint.ts";
 import { AWKWARD, unindexed } from "../../support/awkward.ts";
 import { EMBEDDED, FIRESTORE, LEGACY, onEveryStore, range } from "../../support/stores.ts";

@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from "vitest";
-import { serveHttp } from "../../../infra/local/http-server.ts";
+import { serveHttp } from "../../../infra/local/servers/http-server.ts";
 import { startTasks } from "../../../infra/local/tasks/index.ts";
-import { connectTasks } from "../../../shared/jobs/cloud-tasks.ts";
+import { connectTasks } from "../../../shared/jobs/queue/cloud-tasks.ts";
 import { endpointOptions } from "../../../shared/runtime/endpoint.ts";
 import { gate } from "../../support/calls.ts";
 import { range } from "../../support/stores.ts";

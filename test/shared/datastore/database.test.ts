@@ -1,7 +1,7 @@
 import { v1 } from "@google-cloud/datastore";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { queryAnyOf } from "../../../shared/datastore/any-of.ts";
-import { Database } from "../../../shared/datastore/database.ts";
+import { queryAnyOf } from "../../../shared/datastore/calls/any-of.ts";
+import { Database } from "../../../shared/datastore/calls/database.ts";
 import { fault } from "../../support/calls.ts";
 import { useStore } from "../../support/stores.ts";
 import { VirtualClock } from "../../support/virtual-clock.ts";

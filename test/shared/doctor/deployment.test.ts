@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { HEARTBEATS } from "../../../shared/doctor/heartbeat.ts";
-import { WORKERS } from "../../../shared/jobs/tasks.ts";
+import { WORKERS } from "../../../shared/jobs/queue/tasks.ts";
 import { OPERATIONS } from "../../../shared/operations/index.ts";
 import { fault, gate, theirs } from "../../support/calls.ts";
 import { entityGroups, examine, leftIn, namesOf } from "../../support/doctor.ts";

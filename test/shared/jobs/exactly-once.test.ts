@@ -1,6 +1,6 @@
 /** Promises 1 and 2. A forced backfill writes whatever it reads, so an entity met twice would be written twice. */
 import { expect, it } from "vitest";
-import { keyOrder } from "../../../shared/datastore/order.ts";
+import { keyOrder } from "../../../shared/datastore/wire/order.ts";
 import { at } from "../../support/awkward.ts";
 import { fault, gate, keyOf } from "../../support/calls.ts";
 import { onEveryStore, range } from "../../support/stores.ts";

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { integerValue } from "../../../shared/datastore/values.ts";
+import { integerValue } from "../../../shared/datastore/wire/values.ts";
 import { useStore } from "../../support/stores.ts";
 import { counts, startUpkeep } from "../../support/upkeep.ts";
 

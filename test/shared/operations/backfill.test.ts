@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { filter } from "../../../shared/datastore/filters.ts";
+import { filter } from "../../../shared/datastore/wire/filters.ts";
 import { AWKWARD, unindexed } from "../../support/awkward.ts";
 import { onEveryStore, range } from "../../support/stores.ts";
 import { counts, startUpkeep } from "../../support/upkeep.ts";

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { conditionFromJson, holds } from "../../../shared/selection/conditions.ts";
-import { selectionSource } from "../../../shared/selection/selection-source.ts";
-import { Selector } from "../../../shared/selection/selector.ts";
+import { Selector } from "../../../shared/selection/ranges/selector.ts";
+import { selectionSource } from "../../../shared/selection/sources/selection-source.ts";
+import { conditionFromJson, holds } from "../../../shared/selection/where/conditions.ts";
 import { at, unindexed } from "../../support/awkward.ts";
 import { range, useStore } from "../../support/stores.ts";
 

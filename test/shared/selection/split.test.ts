@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import { describe, expect, it } from "vitest";
-import { keyOrder } from "../../../shared/datastore/order.ts";
-import { queryOf } from "../../../shared/selection/range.ts";
-import { Selector } from "../../../shared/selection/selector.ts";
-import { split } from "../../../shared/selection/split.ts";
+import { keyOrder } from "../../../shared/datastore/wire/order.ts";
+import { queryOf } from "../../../shared/selection/ranges/range.ts";
+import { Selector } from "../../../shared/selection/ranges/selector.ts";
+import { split } from "../../../shared/selection/splitting/split.ts";
 import { at } from "../../support/awkward.ts";
 import { fault, gate } from "../../support/calls.ts";
 import { onEveryStore, range, useStore } from "../../support/stores.ts";

@@ -8,8 +8,8 @@ import {
   rampRate,
   Throttles,
 } from "../../../shared/index.ts";
-import { quotaDayEndMs } from "../../../shared/throttle/quota-day.ts";
-import { allot, shareAt, sum } from "../../../shared/throttle/shares.ts";
+import { quotaDayEndMs } from "../../../shared/throttle/budget/quota-day.ts";
+import { allot, shareAt, sum } from "../../../shared/throttle/budget/shares.ts";
 import { holds, whole } from "../../support/properties.ts";
 import { seeded } from "../../support/virtual-clock.ts";
 

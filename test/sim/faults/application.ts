@@ -1,5 +1,5 @@
-import { guard } from "../../../shared/datastore/database.ts";
-import { pathToJson } from "../../../shared/datastore/key-json.ts";
+import { guard } from "../../../shared/datastore/calls/database.ts";
+import { pathToJson } from "../../../shared/datastore/values/key-json.ts";
 import { isConflict } from "../../../shared/runtime/errors.ts";
 import { DELETE, idOf } from "./model.ts";
 

@@ -1,6 +1,6 @@
 import { FUNCTIONS } from "../../../functions/catalog.ts";
 import { createEngine } from "../../../functions/environment.ts";
-import { Database } from "../../../shared/datastore/database.ts";
+import { Database } from "../../../shared/datastore/calls/database.ts";
 import { gate } from "../../support/calls.ts";
 
 export const TARGET = { projectId: "sim", databaseId: "" };

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual as same } from "node:util";
-import { Database } from "../../../shared/datastore/database.ts";
-import { pathToJson } from "../../../shared/datastore/key-json.ts";
+import { Database } from "../../../shared/datastore/calls/database.ts";
+import { pathToJson } from "../../../shared/datastore/values/key-json.ts";
 import { keyOf } from "../../support/calls.ts";
 import { Store } from "../../support/store.ts";
 import { TARGET } from "./instance.ts";

@@ -1,5 +1,5 @@
 /** Faults put into the engine on purpose, to show that the simulator's checks can fail. */
-import { Budget } from "../../../shared/throttle/budget.ts";
+import { Budget } from "../../../shared/throttle/budget/budget.ts";
 import { isOwn, keyOf, theirs } from "../../support/calls.ts";
 
 /** Changes each of a commit's mutations of the application's entities. */

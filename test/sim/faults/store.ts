@@ -1,8 +1,8 @@
-import { EntityGroupLimits } from "../../../infra/local/datastore/entity-groups.ts";
 import { datastoreService } from "../../../infra/local/datastore/service.ts";
-import { entityCodec, Table } from "../../../infra/local/datastore/table.ts";
-import { Transactions } from "../../../infra/local/datastore/transactions.ts";
-import { protosOf } from "../../../infra/local/grpc-server.ts";
+import { entityCodec, Table } from "../../../infra/local/datastore/storage/table.ts";
+import { EntityGroupLimits } from "../../../infra/local/datastore/writes/entity-groups.ts";
+import { Transactions } from "../../../infra/local/datastore/writes/transactions.ts";
+import { protosOf } from "../../../infra/local/servers/grpc-server.ts";
 import { CONTENTION, fault, keyOf, QUOTA, theirs } from "../../support/calls.ts";
 import { TombstoneStore } from "../tombstones.ts";
 

@@ -1,0 +1,136 @@
+import type { VNode } from "preact";
+import type { KindList } from "../../../shared/entities/reads/view-schema.ts";
+import { path, startJob } from "../data/api.ts";
+import { useAction } from "../data/use-action.ts";
+import { usePoll } from "../data/use-poll.ts";
+import { Check, Choice, Field, Form } from "../parts/fields.tsx";
+import { Card, Page, Problem } from "../parts/page.tsx";
+import { type Draft, EDITS, OPS, specOf } from "./job-form.ts";
+import { Lines } from "./new-job-lines.tsx";
+
+const TYPES = {
+  delete: "Delete",
+  prune: "Prune by age",
+  backfill: "Backfill",
+  audit: "Audit (read only)",
+};
+const CUTOFFS = {
+  olderThan: "older than",
+  before: "from before",
+  keepNewest: "all but the newest",
+};
+const HINTS: Record<string, string> = {
+  olderThan: "Like 90s, 15m, 12h or 30d.",
+  before: "Like 2026-01-31, in UTC.",
+  keepNewest: "How many to keep.",
+};
+const FORMATS = ["timestamp", "epoch-seconds", "epoch-millis", "iso-string"];
+
+export function NewJob({ draft, setDraft }: { draft: Draft; setDraft(next: Draft): void }): VNode {
+  const { type, where } = draft;
+  const action = useAction();
+  const { kinds = [] } =
+    usePoll<KindList>(path`/kinds?namespace=${draft.namespace}`, () => Infinity).data ?? {};
+  const properties = kinds.find(({ name }) => name === draft.kind)?.properties ?? [];
+  const bind = <Name extends keyof Draft>(name: Name) => ({
+    value: draft[name],
+    set: (value: Draft[Name]): void => setDraft({ ...draft, [name]: value }),
+  });
+  const submit = (): void => action.run(() => startJob("/jobs", specOf(draft)));
+  return (
+    <Page title="New job">
+      <Form submit={submit}>
+        <Card title="What">
+          <div class="fields">
+            <Choice label="Job" options={TYPES} {...bind("type")} />
+            <Field
+              label="Kind"
+              required
+              suggestions={kinds.map(({ name }) => name)}
+              hint={namesOf(kinds)}
+              {...bind("kind")}
+            />
+            <Field label="Namespace" hint="Empty for the default one." {...bind("namespace")} />
+          </div>
+          {type === "prune" && (
+            <div class="fields">
+              <Field
+                label="Time property"
+                required
+                suggestions={properties}
+                {...bind("property")}
+              />
+              <Choice label="Stored as" options={FORMATS} {...bind("format")} />
+              <Choice label="Delete those" options={CUTOFFS} {...bind("cutoff")} />
+              <Field
+                label="Cutoff"
+                required
+                hint={HINTS[draft.cutoff]}
+                step={draft.cutoff === "keepNewest" ? 1 : undefined}
+                {...bind("bound")}
+              />
+              {draft.cutoff === "keepNewest" && (
+                <Field
+                  label="For each"
+                  suggestions={["__parent__", ...properties]}
+                  {...bind("per")}
+                />
+              )}
+            </div>
+          )}
+          {type === "backfill" && (
+            <>
+              <Lines noun="edit" ops={EDITS} properties={properties} {...bind("edits")} />
+              <div class="fields">
+                <Field
+                  label="Transform"
+                  hint="A name from your config, if any."
+                  {...bind("transform")}
+                />
+              </div>
+            </>
+          )}
+          {(type === "delete" || type === "prune") && (
+            <Check label="Also delete descendants, and follow references" {...bind("cascade")} />
+          )}
+        </Card>
+        <Card title="Which entities">
+          <Lines noun="condition" ops={OPS} properties={properties} {...bind("where")} />
+          {type === "delete" && where.length === 0 && (
+            <Check label="Every entity of the kind" required {...bind("all")} />
+          )}
+          <Check label="Scan: needs no index, but reads the whole kind" {...bind("scan")} />
+        </Card>
+        {type !== "audit" && (
+          <Card title="Safety">
+            <div class="fields">
+              <Field label="Keep undo data for" hint="Empty for no undo." {...bind("undoFor")} />
+              <Field
+                label="Change at most"
+                hint="It fails rather than pass this."
+                step={1}
+                {...bind("maxEntities")}
+              />
+            </div>
+          </Card>
+        )}
+        <Problem error={action.error} />
+        <div class="actions">
+          <button type="submit" class="primary" aria-busy={action.busy}>
+            {type === "audit" ? "Start the audit" : "Dry run"}
+          </button>
+          <small>
+            {type === "audit"
+              ? "It reads every entity, and changes none."
+              : "It changes nothing. You confirm after seeing its counts, samples and price."}
+          </small>
+        </div>
+      </Form>
+    </Page>
+  );
+}
+
+function namesOf(kinds: KindList["kinds"]): string | undefined {
+  const names = kinds.slice(0, 4).map(({ name }) => name);
+  return kinds.length > 0 ? `${names.join(", ")}${kinds.length > 4 ? ", …" : ""}` : undefined;
+}

@@ -1,7 +1,0 @@
-import { gcloud } from "./gcloud.ts";
-import type { Change, Site } from "./site.ts";
-
-export function commandChange({ projectId }: Site, what: string, args: string[]): Change {
-  const command = [...args, `--project=${projectId}`];
-  return { what, command, apply: () => gcloud(command) };
-}

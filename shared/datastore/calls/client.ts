@@ -1,0 +1,42 @@
+import { v1 } from "@google-cloud/datastore";
+import { endpointOptions } from "../../runtime/endpoint.ts";
+import { fromGrpc, messageOf, StatusError } from "../../runtime/status.ts";
+import type { CallOptions, DatastoreRpc } from "../wire/rpc.ts";
+
+export type DatastoreClient = DatastoreRpc & { close(): Promise<void> };
+
+/** The service's own limit. A scan over freshly deleted rows may need all of it. */
+const READ_TIMEOUT_MS = 60_000;
+const TIMEOUT_MS = 30_000;
+
+/** Google's v1 client, pointed at `host` if there is one and at Google Cloud otherwise. */
+export function connectDatastore(projectId: string, host: string | undefined): DatastoreClient {
+  const client = new v1.DatastoreClient(endpointOptions(projectId, host));
+  const call =
+    (method: keyof DatastoreRpc, usualMs = TIMEOUT_MS) =>
+    async <Response>(
+      request: object,
+      { timeoutMs = usualMs }: CallOptions = {},
+    ): Promise<Response> => {
+      try {
+        // Left alone, the client retries a read for ten minutes and hides overload from the budget.
+        const [response] = await client[method](request, { timeout: timeoutMs, retry: null });
+        return response;
+      } catch (error) {
+        const known = fromGrpc(error);
+        // The client's own errors, such as that it found no credentials, have no code.
+        throw known instanceof StatusError ? known : new StatusError("UNKNOWN", messageOf(error));
+      }
+    };
+  return {
+    lookup: call("lookup", READ_TIMEOUT_MS),
+    runQuery: call("runQuery", READ_TIMEOUT_MS),
+    runAggregationQuery: call("runAggregationQuery", READ_TIMEOUT_MS),
+    beginTransaction: call("beginTransaction"),
+    commit: call("commit"),
+    rollback: call("rollback"),
+    allocateIds: call("allocateIds"),
+    reserveIds: call("reserveIds"),
+    close: () => client.close(),
+  };
+}

@@ -1,0 +1,285 @@
+import { type Clock, systemClock } from "../../runtime/clock.ts";
+import { type Call, classify, DatastoreError, hasClass } from "../../runtime/errors.ts";
+import { StatusError } from "../../runtime/status.ts";
+import type { EntityResult, Key, Mutation, Partition, Query } from "../wire/messages.ts";
+import { OWN_NAMESPACE } from "../wire/names.ts";
+import { keyOrder } from "../wire/order.ts";
+import type { CallOptions, DatastoreRpc, Target } from "../wire/rpc.ts";
+import { entityBytes } from "../wire/size.ts";
+import { numberOf } from "../wire/values.ts";
+import { addBilled, type Billed, billFor, NOTHING_BILLED } from "./billed.ts";
+import { ConcurrencyMode, groupOf, groupsOf } from "./entity-groups.ts";
+import { checkNoneSkipped } from "./ignored-guards.ts";
+
+export interface Batch {
+  rows: EntityResult[];
+  /** True only if nothing follows. A short batch alone does not say so. */
+  finished: boolean;
+  endCursor: Buffer;
+}
+
+const MAX_LOOKUP_KEYS = 1000;
+const MAX_ALLOCATED_KEYS = 500;
+const MAX_FRUITLESS_CALLS = 5;
+/** A caller may be waiting, and may need several probes. */
+const PROBE_TIMEOUT_MS = 10_000;
+
+/** The condition that makes a whole commit fail unless the entity is still at `version`. */
+export function guard(version: string): Mutation {
+  // The default strategy is no guard: production skips the mutation and commits the rest, and
+  // the Firestore emulator overwrites.
+  return { baseVersion: version, conflictResolutionStrategy: "FAIL" };
+}
+
+/** What an instance has learnt about the server. */
+interface Learnt {
+  mode: ConcurrencyMode;
+  /** When the server last refused even the simplest IN. */
+  inRefusedAtMs?: number;
+}
+
+interface Meter {
+  billed: Billed;
+  requests: number;
+  pacedMs: number;
+}
+
+/** One database, with the quirks of its calls ironed out and a tally of what they cost. */
+export class Database {
+  readonly #rpc: DatastoreRpc;
+  readonly #target: Target;
+  readonly clock: Clock;
+  #learnt: Learnt;
+  #meter: Meter = { billed: { ...NOTHING_BILLED }, requests: 0, pacedMs: 0 };
+  #queryOptions: CallOptions | undefined;
+
+  constructor(rpc: DatastoreRpc, target: Target, clock = systemClock) {
+    this.#rpc = rpc;
+    this.#target = target;
+    this.clock = clock;
+    this.#learnt = { mode: new ConcurrencyMode(clock) };
+  }
+
+  /** The same database with a tally of its own. */
+  fork(): Database {
+    const fork = new Database(this.#rpc, this.#target, this.clock);
+    fork.#learnt = this.#learnt;
+    return fork;
+  }
+
+  /** The same database and tally, for queries that one can do without: they time out sooner. */
+  forProbes(): Database {
+    const view = this.fork();
+    [view.#meter, view.#queryOptions] = [this.#meter, { timeoutMs: PROBE_TIMEOUT_MS }];
+    return view;
+  }
+
+  get learnt(): Learnt {
+    return this.#learnt;
+  }
+
+  /** Whether the database is known to be in entity-group mode. */
+  get limitsGroups(): boolean {
+    return this.#learnt.mode.pacer !== undefined;
+  }
+
+  /** The calls as they are, for `doctor`, which must see what this class irons out. */
+  get rpc(): DatastoreRpc {
+    return this.#rpc;
+  }
+
+  get billed(): Billed {
+    return { ...this.#meter.billed };
+  }
+
+  /** How many calls were made, whatever came of them. */
+  get requests(): number {
+    return this.#meter.requests;
+  }
+
+  /** How long commits have waited for their entity groups, which is not the database being slow. */
+  get pacedMs(): number {
+    return this.#meter.pacedMs;
+  }
+
+  /** How long a commit of this key would wait for its entity group. */
+  paceMs(key: Key): number {
+    return this.#learnt.mode.pacer?.waitMs([groupOf(key)]) ?? 0;
+  }
+
+  partition(namespaceId: string): Partition {
+    return { ...this.#target, namespaceId };
+  }
+
+  /** The entities in the order of `keys`, undefined where there is none. */
+  lookup(keys: Key[], transaction?: Buffer): Promise<(EntityResult | undefined)[]> {
+    return this.lookupUpTo(keys, Infinity, transaction);
+  }
+
+  /** The same, for as many of the first keys as it takes to reach `maxBytes`: at least one. */
+  async lookupUpTo(
+    keys: Key[],
+    maxBytes: number,
+    transaction?: Buffer,
+  ): Promise<(EntityResult | undefined)[]> {
+    const readOptions = transaction && { transaction };
+    const orders = keys.map(keyOrder);
+    const found = new Map<string, EntityResult>();
+    let pending = [...new Map(keys.map((key, i) => [orders[i], key])).values()];
+    let answered = keys.length;
+    for (let fruitless = 0, bytes = 0; pending.length > 0; ) {
+      if (bytes >= maxBytes) {
+        const unanswered = new Set(pending.map(keyOrder));
+        answered = Math.max(
+          1,
+          orders.findIndex((order) => unanswered.has(order)),
+        );
+        pending = pending.filter((key) => keyOrder(key) === orders[0]);
+        if (pending.length === 0) break;
+      }
+      const asked = pending.slice(0, MAX_LOOKUP_KEYS);
+      const reply = await this.#call(transaction ? "locking read" : "read", (rpc) =>
+        rpc.lookup({ ...this.#target, keys: asked, readOptions }),
+      );
+      this.#learnt.mode.pacer?.saw(reply.found);
+      this.#meter.billed.reads += asked.length - reply.deferred.length;
+      for (const row of reply.found) found.set(keyOrder(row.entity.key), row);
+      pending = [...reply.deferred, ...pending.slice(MAX_LOOKUP_KEYS)];
+      if (pending.length > 0) for (const { entity } of reply.found) bytes += entityBytes(entity);
+      fruitless = reply.deferred.length < asked.length ? 0 : fruitless + 1;
+      if (fruitless === MAX_FRUITLESS_CALLS) throw noHeadway("a lookup");
+    }
+    return orders.slice(0, answered).map((order) => found.get(order));
+  }
+
+  /** The keys, each of which ends in a kind, with new ids. */
+  async allocateIds(keys: Key[]): Promise<Key[]> {
+    const allocated: Key[] = [];
+    for (let i = 0; i < keys.length; i += MAX_ALLOCATED_KEYS) {
+      const some = keys.slice(i, i + MAX_ALLOCATED_KEYS);
+      const reply = await this.#call("read", (rpc) =>
+        rpc.allocateIds({ ...this.#target, keys: some }),
+      );
+      allocated.push(...reply.keys);
+    }
+    return allocated;
+  }
+
+  /** The query's next rows: at least one, unless it is finished. */
+  async query(partitionId: Partition, query: Query): Promise<Batch> {
+    let startCursor = query.startCursor ?? Buffer.alloc(0);
+    for (let fruitless = 0; fruitless < MAX_FRUITLESS_CALLS; ) {
+      const request = { ...this.#target, partitionId, query: { ...query, startCursor } };
+      const { batch } = await this.#call("read", (rpc) =>
+        rpc.runQuery(request, this.#queryOptions),
+      );
+      const { entityResults: rows, moreResults, endCursor } = batch;
+      this.#learnt.mode.pacer?.saw(rows);
+      this.#meter.billed.reads += query.projection?.length ? 1 : Math.max(1, rows.length);
+      const finished = moreResults === "NO_MORE_RESULTS";
+      if (rows.length > 0 || finished) return { rows, finished, endCursor };
+      // An empty batch may have passed over deleted rows, so it is the end only if its cursor
+      // stood still. Some servers say "more after the limit" for ever.
+      if (endCursor.length > 0 && !endCursor.equals(startCursor)) startCursor = endCursor;
+      else if (moreResults === "NOT_FINISHED") fruitless++;
+      else return { rows, finished: true, endCursor: startCursor };
+    }
+    throw noHeadway("a query");
+  }
+
+  /** The query's first `limit` rows, over as many batches as that takes, or `maxBytes` of them. */
+  async queryUpTo(
+    partitionId: Partition,
+    query: Query,
+    limit: number,
+    maxBytes = Number.POSITIVE_INFINITY,
+  ): Promise<Batch> {
+    const rows: EntityResult[] = [];
+    let { startCursor } = query;
+    for (let bytes = 0; ; ) {
+      const rest = { ...query, startCursor, limit: { value: limit - rows.length } };
+      const batch = await this.query(partitionId, rest);
+      for (const row of batch.rows) rows.push(row);
+      if (batch.finished || rows.length >= limit) return { ...batch, rows };
+      for (const row of batch.rows) bytes += entityBytes(row.entity);
+      if (bytes >= maxBytes || batch.endCursor.length === 0) return { ...batch, rows };
+      startCursor = batch.endCursor;
+    }
+  }
+
+  async count(partitionId: Partition, nestedQuery: Query, upTo: number): Promise<number> {
+    const aggregations = [{ alias: "n", count: { upTo: { value: String(upTo) } } }];
+    const request = {
+      ...this.#target,
+      partitionId,
+      aggregationQuery: { nestedQuery, aggregations },
+    };
+    const { batch } = await this.#call("read", (rpc) =>
+      rpc.runAggregationQuery(request, this.#queryOptions),
+    );
+    const count = Number(numberOf(batch.aggregationResults[0]?.aggregateProperties.n) ?? 0);
+    this.#meter.billed.reads += Math.max(1, Math.ceil(count / 1000));
+    return count;
+  }
+
+  /** Applies all of the mutations or none, and returns the version that each left. */
+  async commit(mutations: Mutation[], transaction?: Buffer): Promise<string[]> {
+    const { mode } = this.#learnt;
+    const checkMode = (): Promise<void> =>
+      mode.check(this.partition(OWN_NAMESPACE), (probe) => this.#commit(probe));
+    const send = (waitedMs = 0): Promise<string[]> => {
+      this.#meter.pacedMs += waitedMs;
+      return this.#commit(mutations, transaction);
+    };
+    if (mode.pacer) await checkMode();
+    try {
+      return await (mode.pacer?.pace(groupsOf(mutations), send) ?? send());
+    } catch (error) {
+      if (hasClass(error, "too-many-groups")) mode.confirm();
+      // Commits of few groups meet only the limit on their rate, which looks like any contention.
+      if (hasClass(error, "contention")) await checkMode();
+      throw error;
+    }
+  }
+
+  /** Runs `act`, which commits, in a read-write transaction. If it throws, the locks are freed. */
+  async transact<T>(act: (transaction: Buffer) => Promise<T>): Promise<T> {
+    const { transaction } = await this.#call("read", (rpc) => rpc.beginTransaction(this.#target));
+    try {
+      return await act(transaction);
+    } catch (error) {
+      // A rollback fails if the transaction has already ended, and an abandoned one expires.
+      await this.#call("commit", (rpc) => rpc.rollback({ ...this.#target, transaction })).catch(
+        () => {},
+      );
+      throw error;
+    }
+  }
+
+  async #commit(mutations: Mutation[], transaction?: Buffer): Promise<string[]> {
+    const { mutationResults } = await this.#call("commit", (rpc) =>
+      rpc.commit({
+        ...this.#target,
+        mode: "TRANSACTIONAL",
+        ...(transaction ? { transaction } : { singleUseTransaction: { readWrite: {} } }),
+        mutations,
+      }),
+    );
+    this.#meter.billed = addBilled(this.#meter.billed, billFor(mutations));
+    checkNoneSkipped(mutations, mutationResults);
+    return mutationResults.map(({ version }) => version);
+  }
+
+  async #call<T>(call: Call, send: (rpc: DatastoreRpc) => Promise<T>): Promise<T> {
+    this.#meter.requests++;
+    try {
+      return await send(this.#rpc);
+    } catch (error) {
+      throw error instanceof StatusError ? new DatastoreError(error, classify(error, call)) : error;
+    }
+  }
+}
+
+function noHeadway(call: string): StatusError {
+  return new StatusError("UNAVAILABLE", `Datastore keeps answering ${call} without making headway`);
+}

@@ -1,0 +1,27 @@
+import type { z } from "zod";
+import { pathFromJson } from "../../datastore/values/key-json.ts";
+import { withRetries } from "../../runtime/retry.ts";
+import { StatusError } from "../../runtime/status.ts";
+import { MAX_ANSWER_BYTES, present, type ReadServices } from "./present.ts";
+import type { lookupSchema } from "./schema.ts";
+import type { EntityView } from "./view-schema.ts";
+
+export async function lookup(
+  services: ReadServices,
+  request: z.infer<typeof lookupSchema>,
+): Promise<(EntityView | null)[]> {
+  const partitionId = services.db.partition(request.namespace ?? "");
+  const keys = request.keys.map((path) => ({ partitionId, path: pathFromJson(path) }));
+  const rows = await withRetries(services, () =>
+    services.db.lookupUpTo(keys, 4 * MAX_ANSWER_BYTES),
+  );
+  const entities = rows.flatMap((row) => row?.entity ?? []);
+  const views = await present(services, entities, request);
+  if (rows.length < keys.length || views.length < entities.length)
+    throw new StatusError(
+      "OUT_OF_RANGE",
+      "keys: their entities are over the 16 MiB that an answer holds; ask for fewer, or select",
+    );
+  views.reverse();
+  return rows.map((row) => (row ? (views.pop() ?? null) : null));
+}

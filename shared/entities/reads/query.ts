@@ -1,0 +1,87 @@
+import type { z } from "zod";
+import { withOrWithoutIn } from "../../datastore/calls/any-of.ts";
+import type { Entity } from "../../datastore/wire/messages.ts";
+import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
+import { entityBytes } from "../../datastore/wire/size.ts";
+import { Selector } from "../../selection/ranges/selector.ts";
+import { Cursors } from "./cursor.ts";
+import { strandsOf } from "./index-scans.ts";
+import { merged } from "./merged.ts";
+import { type Place, readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
+import { MAX_ANSWER_BYTES, present, type ReadServices } from "./present.ts";
+import type { querySchema } from "./schema.ts";
+import type { queryViewSchema } from "./view-schema.ts";
+
+/** A read that has found too little by then answers with what it has, and its cursor goes on. */
+export const MAX_READ_MS = 25_000;
+
+export async function query(
+  services: ReadServices,
+  request: z.infer<typeof querySchema>,
+): Promise<z.infer<typeof queryViewSchema>> {
+  const { db, clock } = services;
+  const {
+    kind,
+    namespace = "",
+    ancestor,
+    where = [],
+    orderBy,
+    select,
+    expand,
+    limit,
+    cursor,
+  } = request;
+  const home = db.partition(namespace);
+  const selector = new Selector(request, home);
+  const { columns } = strandsOf(request, orderBy, home, true);
+  const cursors = new Cursors(
+    storedPlaceSchema.length(columns.length).nullable(),
+    kind,
+    namespace,
+    ancestor,
+    where,
+    columns,
+  );
+  const stored = cursor === undefined ? null : cursors.read(cursor);
+  const after = stored ? readPlace(stored, home) : undefined;
+  const endMs = clock.now() + MAX_READ_MS;
+
+  const { found, reached, more } = await withOrWithoutIn(db, async (offersIn) => {
+    const strands = strandsOf(request, orderBy, home, offersIn);
+    const keysOnly =
+      strands.exact && !expand?.length && select?.every((name) => name === KEY_PROPERTY);
+    const found: { entity: Entity; place: Place }[] = [];
+    let [reached, bytes] = [after, 0];
+    for await (const next of merged(services, strands, {
+      kind,
+      home,
+      after,
+      wanted: limit,
+      keysOnly,
+    })) {
+      if (
+        found.length === limit ||
+        bytes > MAX_ANSWER_BYTES ||
+        (reached !== after && clock.now() > endMs)
+      )
+        return { found, reached, more: true };
+      reached = next.place;
+      if (!keysOnly && !selector.matches(next.entity)) continue;
+      found.push(next);
+      bytes += entityBytes(next.entity);
+    }
+    return { found, reached, more: false };
+  });
+  const entities = await present(
+    services,
+    found.map(({ entity }) => entity),
+    request,
+  );
+  const cut = entities.length < found.length;
+  const place = cut ? found[entities.length - 1]?.place : reached;
+  return {
+    entities,
+    cursor: cursors.write(place ? storePlace(place, home) : null),
+    more: more || cut,
+  };
+}

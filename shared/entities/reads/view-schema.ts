@@ -1,0 +1,44 @@
+/** Reads as callers see them. */
+import { z } from "zod";
+import { entityJsonSchema } from "../../datastore/values/entity-json.ts";
+
+const targetSchema = entityJsonSchema.nullable();
+
+export const entityViewSchema = entityJsonSchema.extend({
+  /** By reference: what it points at, or a list of those. Null where that is missing. */
+  expanded: z.record(z.string(), z.union([targetSchema, z.array(targetSchema)])).optional(),
+});
+export type EntityView = z.infer<typeof entityViewSchema>;
+
+export const lookupViewSchema = z.object({ entities: z.array(entityViewSchema.nullable()) });
+export const queryViewSchema = z.object({
+  entities: z.array(entityViewSchema),
+  cursor: z.string(),
+  more: z.boolean(),
+});
+export const scanViewSchema = z.object({
+  entities: z.array(entityViewSchema),
+  cursor: z.string().optional(),
+});
+export const splitViewSchema = z.object({ cursors: z.array(z.string()) });
+export const countViewSchema = z.union([
+  z.object({ count: z.number() }),
+  z.object({ cursor: z.string() }),
+]);
+
+export const kindViewSchema = z.object({
+  /** By property, the kind that it points at. */
+  references: z.record(z.string(), z.string()),
+  /** Every property that the config names. */
+  properties: z.array(z.string()),
+  /** How many records a new entity is written with, besides itself. */
+  recordsEach: z.number(),
+});
+export type KindView = z.infer<typeof kindViewSchema>;
+
+export const kindListSchema = z.object({
+  kinds: z.array(z.object({ name: z.string(), properties: z.array(z.string()) })),
+  /** False if there may be others. */
+  complete: z.boolean(),
+});
+export type KindList = z.infer<typeof kindListSchema>;

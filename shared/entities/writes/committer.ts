@@ -1,0 +1,188 @@
+/** Gets one commit of a request's writes through, whatever conflicts, refusals and lost replies it meets. */
+
+import type { KindsConfig } from "../../changes/settings.ts";
+import { billFor } from "../../datastore/calls/billed.ts";
+import type { Database } from "../../datastore/calls/database.ts";
+import { sameProperties } from "../../datastore/values/entity-json.ts";
+import { type Key, keyOf, type Mutation } from "../../datastore/wire/messages.ts";
+import { OWN_NAMESPACE } from "../../datastore/wire/names.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
+import { MAX_REQUEST_BYTES, mutationBytes } from "../../datastore/wire/size.ts";
+import { randomId } from "../../runtime/clock.ts";
+import { hasClass, isConflict, isRefusal, isRetryable } from "../../runtime/errors.ts";
+import { backoffMs, type Timing, withRetries } from "../../runtime/retry.ts";
+import { StatusError } from "../../runtime/status.ts";
+import type { Gate } from "../../throttle/lease/admission.ts";
+import type { Contention, Versions } from "../../throttle/lease/contention.ts";
+import { shardsAt, type Widths } from "../../totals/counters/width.ts";
+import type { Journal } from "./journal.ts";
+import { failed, type Outcome } from "./outcome.ts";
+import { type Plan, planWrites } from "./plan.ts";
+import type { Write } from "./request.ts";
+
+/** Each conflict means that another writer got on, so there is much patience for those. */
+const MAX_CONFLICTS = 40;
+const MAX_OUTAGES = 6;
+
+export interface Committing extends Timing {
+  config: KindsConfig;
+  gate: Gate;
+  widths: Widths;
+  contention: Contention;
+  journal?: Journal;
+  atomic?: boolean;
+  keepManaged?: boolean;
+}
+
+class Unknowable extends StatusError {
+  constructor() {
+    super(
+      "UNAVAILABLE",
+      "the reply to a commit was lost, and these writes may have been applied; an Idempotency-Key would settle that",
+    );
+  }
+}
+
+/** The outcomes of as many of the first writes as went in one commit. `paid` is what the gate was given for them. */
+export async function commitSome(
+  how: Committing,
+  from: number,
+  writes: Write[],
+  paid: number,
+): Promise<Outcome[]> {
+  const { clock, random, gate, journal, atomic, contention } = how;
+  // Without a journal: the commit whose reply was lost.
+  let doubt: Plan | undefined;
+  let some = writes;
+  for (let conflicts = 0, outages = 0, owed = paid; ; owed = 0) {
+    let plan: Plan | undefined;
+    try {
+      const recorded = conflicts + outages > 0 && (await journal?.read(from));
+      if (recorded) return recorded;
+      if (doubt && (await hasLanded(gate.db, doubt))) return doubt.outcomes;
+      if (doubt && conflicts > 0) throw new Unknowable();
+      // The same guards let a commit apply only once. A new plan could apply beside it.
+      plan = doubt ?? (await planOf(how, some));
+      const entries = journal ? [journal.entry(from, plan.outcomes)] : [];
+      await commit(how, [...plan.mutations, ...entries], owed);
+      if (contention.isUnexplained)
+        gate.lease.overloaded(contention.passed(versionsOf(from, some, plan)));
+      return plan.outcomes;
+    } catch (error) {
+      if (!(error instanceof StatusError) || error instanceof Unknowable) throw error;
+      if (error.retryAfterMs !== undefined) throw doubt ? new Unknowable() : error;
+      gate.lease.failed(error);
+      const refused = plan && isRefusal(error);
+      const lost = plan && isConflict(error);
+      if (plan && hasClass(error, "contention") && !isShared(some, plan))
+        contention.refused(versionsOf(from, some, plan));
+      if (refused && doubt) throw new Unknowable();
+      if (refused || (lost && ++conflicts > MAX_CONFLICTS)) {
+        if (atomic || some.length === 1)
+          return settle(
+            how,
+            from,
+            some.map(() => failed(refused ? asInvalid(error) : busy())),
+          );
+      } else if (!lost && (!isRetryable(error) || ++outages === MAX_OUTAGES)) {
+        throw error;
+      }
+      if (plan && !refused && !lost && !journal) [doubt, conflicts] = [plan, 0];
+      // Halving closes in on the write to blame, and the others get through.
+      if ((refused || lost) && !atomic) some = some.slice(0, Math.ceil(some.length / 2));
+      if (lost)
+        for (const write of some)
+          if (write.op === "increment") how.widths.double(write.counter, clock.now());
+      if (!refused)
+        await clock.sleep(
+          lost ? random() * Math.min(15 * conflicts, 300) : backoffMs(outages, random),
+        );
+    }
+  }
+}
+
+/** By the writes' places in the request, since a new try may allocate other ids. */
+function versionsOf(from: number, writes: Write[], { mutations }: Plan): Versions {
+  const idOf = (key: Key | undefined): string => (key ? keyOrder(key) : "");
+  const guards = new Map(mutations.map((each) => [idOf(keyOf(each)), each.baseVersion]));
+  return new Map(
+    writes.map((write, i) => [
+      String(from + i),
+      ("key" in write && guards.get(idOf(write.key))) || "",
+    ]),
+  );
+}
+
+/** Whether it writes a counter, a sequence or a claim, which other requests contend for in any database. */
+function isShared(writes: Write[], { mutations }: Plan): boolean {
+  return (
+    writes.some(({ op }) => op === "increment") ||
+    mutations.some(({ update }) => update?.key.partitionId.namespaceId === OWN_NAMESPACE)
+  );
+}
+
+function planOf(
+  { gate, config, clock, random, widths, atomic, keepManaged }: Committing,
+  writes: Write[],
+): Promise<Plan> {
+  const [nowMs, chance] = [clock.now(), random()];
+  const shardOf = (counter: string): number =>
+    Math.floor(chance * shardsAt(widths.get(counter), nowMs));
+  return planWrites(
+    { db: gate.db, config, nowMs, id: randomId(random), atomic, keepManaged, shardOf },
+    writes,
+  );
+}
+
+async function commit({ gate }: Committing, mutations: Mutation[], paid: number): Promise<void> {
+  const bytes = mutations.reduce((sum, mutation) => sum + mutationBytes(mutation), 0);
+  if (bytes > MAX_REQUEST_BYTES)
+    throw new StatusError(
+      "INVALID_ARGUMENT",
+      "with their history, the writes are over the 10 MiB that a commit holds",
+    );
+  await gate.afford(billFor(mutations));
+  gate.lease.pay({
+    writes: Math.max(0, mutations.length - paid),
+    bytes: paid > 0 ? 0 : bytes,
+    entities: 0,
+  });
+  if (mutations.length > 0)
+    await gate.lease.watch({ writes: mutations.length, bytes }, () => gate.db.commit(mutations));
+}
+
+/** Records outcomes that changed nothing, unless a repeat has got further with the same writes. */
+async function settle(how: Committing, from: number, outcomes: Outcome[]): Promise<Outcome[]> {
+  const { journal, gate } = how;
+  if (!journal) return outcomes;
+  return withRetries(how, async () => {
+    const earlier = await journal.read(from);
+    if (!earlier) await gate.db.commit([journal.entry(from, outcomes)]);
+    return earlier ?? outcomes;
+  });
+}
+
+/** Whether the caller's entities are as the commit would have left them. Others move a sequence on. */
+async function hasLanded(db: Database, { mutations }: Plan): Promise<boolean> {
+  const entities = mutations.flatMap(({ insert, update = insert, delete: deleted }) => {
+    const key = update?.key ?? deleted;
+    return key && key.partitionId.namespaceId !== OWN_NAMESPACE ? { ...update, key } : [];
+  });
+  const rows = await db.lookup(entities.map(({ key }) => key));
+  return entities.every(({ properties }, i) =>
+    properties && rows[i]
+      ? sameProperties(properties, rows[i].entity.properties)
+      : !properties && !rows[i],
+  );
+}
+
+function asInvalid({ message }: StatusError): StatusError {
+  return new StatusError("INVALID_ARGUMENT", message);
+}
+
+function busy(): StatusError {
+  return new StatusError(
+    "ABORTED",
+    "other writers kept changing what this write depends on; try again",
+  );
+}

@@ -1,0 +1,85 @@
+/** From a row to its entity. */
+
+import type { EntityJson } from "../../datastore/values/entity-json.ts";
+import { integerToJson } from "../../datastore/values/key-json.ts";
+import { type Json, type JsonObject, show } from "../../input/json.ts";
+import { digest } from "../../runtime/digest.ts";
+import { invalid } from "../../runtime/status.ts";
+import type { Row } from "../parsing/row.ts";
+import { convert, integerIn, numberText } from "../typing/column.ts";
+import { exportedEntity, isExported } from "./exported.ts";
+import type { Survey } from "./survey.ts";
+
+export interface Made {
+  entity: EntityJson;
+  namespace: string;
+  /** It comes from an export, and is stored as it stands. */
+  exact: boolean;
+}
+
+export interface Destination {
+  kind: string;
+  namespace?: string;
+}
+
+/** The ways in which a field can name an entity, the likelier first. */
+export function idsIn(field: Json): Json[] {
+  const text = typeof field === "string" ? field.trim() : numberText(field);
+  if (!text) return [];
+  const id = /^-?[1-9]\d*$/.test(text) ? integerIn(text) : undefined;
+  if (id === undefined) return [text];
+  return typeof field === "string"
+    ? [text, integerToJson(String(id))]
+    : [integerToJson(String(id)), text];
+}
+
+/** Throws a StatusError for a row that makes none. `index` is its place among the file's rows. */
+export function entityOf(
+  row: Row,
+  index: number,
+  { plan, digest: content }: Survey,
+  { kind, namespace }: Destination,
+): Made {
+  if (row.problem) throw invalid(row.problem);
+  if (isExported(row)) {
+    const { namespace: own = "", ...entity } = exportedEntity(row);
+    if (entity.key.length < 2 || entity.key.length % 2 === 1)
+      throw invalid(
+        `${show(entity.key)} is not a key; use kinds and ids in turn, like ["User", 42]`,
+      );
+    return {
+      entity: { ...entity, key: entity.key.with(-2, kind) },
+      namespace: namespace ?? own,
+      exact: true,
+    };
+  }
+  const { columns, key, timeZone } = plan;
+  const nameOf = (column: string): string => columns[column]?.property ?? column;
+  const properties: JsonObject = {};
+  for (const [column, field] of Object.entries(row.fields)) {
+    const value = convert(
+      column,
+      field,
+      columns[column] ?? { type: "json" },
+      typeof row.source !== "string",
+      timeZone,
+    );
+    if (value !== undefined) properties[nameOf(column)] = value;
+  }
+  const entity = { properties, unindexed: plan.unindexed?.map(nameOf) };
+  // The same row of the same file always gets the same name, so an import can be run again.
+  if (!key)
+    return {
+      entity: { ...entity, key: [kind, digest(content, index).slice(0, 24)] },
+      namespace: namespace ?? "",
+      exact: false,
+    };
+
+  const field = (key.ids ? properties[nameOf(key.column)] : row.fields[key.column]) ?? null;
+  const id = idsIn(field).find((each) => (typeof each === "string") !== key.ids);
+  if (id === undefined)
+    throw invalid(
+      `${key.column}: ${field === null ? "it is empty" : `${show(field)} cannot be a key`}, and the row needs a key`,
+    );
+  return { entity: { ...entity, key: [kind, id] }, namespace: namespace ?? "", exact: false };
+}

@@ -1,0 +1,34 @@
+/** What the command line and the console both say of a job. */
+import { count } from "../../runtime/format.ts";
+import type { JobView } from "./schema.ts";
+
+const WAITS: Record<string, string> = {
+  budget: "waiting for its share of the budget",
+  rate: "held to its rate",
+  overload: "backing off from an overloaded database",
+  "ramp-up": "waiting for the ramp-up",
+  paused: "stopped by the throttle's switch",
+  daily: "stopped by the daily budget",
+};
+
+export function describeWait({ reason, detail, until }: NonNullable<JobView["waiting"]>): string {
+  return `${WAITS[reason] ?? reason}${reason === "daily" ? ` until ${until}` : ""}${detail ? ` (${detail})` : ""}`;
+}
+
+export function subjectOf(spec: JobView["spec"]): string {
+  const verb = spec.dryRun ? `dry run of ${spec.type}` : spec.type;
+  if (spec.type === "undo") return `${verb} of ${spec.job}`;
+  if (spec.type === "write") return `${count(Number(spec.writes))} deferred writes`;
+  if (spec.type === "aggregate")
+    return `${verb} ${spec.name}${spec.drop ? ", dropped" : ""}${spec.rebuild ? ", rebuilt" : ""}`;
+  const where = spec.allNamespaces
+    ? " in every namespace"
+    : spec.namespace
+      ? ` in namespace "${spec.namespace}"`
+      : "";
+  if (Array.isArray(spec.keys))
+    return `${verb} ${count(spec.keys.length)} key${spec.keys.length === 1 ? "" : "s"}${where}`;
+  return spec.kind === undefined
+    ? `${verb} namespace "${spec.namespace}"`
+    : `${verb} ${spec.kind}${where}`;
+}

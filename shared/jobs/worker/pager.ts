@@ -1,0 +1,264 @@
+import { billFor, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
+import { groupsOf, MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
+import { MAX_REQUEST_BYTES } from "../../datastore/wire/size.ts";
+import { hasClass, isConflict, isInternal, isRefusal } from "../../runtime/errors.ts";
+import { backoffMs, withRetries } from "../../runtime/retry.ts";
+import { messageOf } from "../../runtime/status.ts";
+import { amid, type Page, type Segment, type Taken } from "../../selection/sources/source.ts";
+import type { Lease, Wait } from "../../throttle/lease/lease.ts";
+import { PageLimit } from "../../throttle/limiters/batch-limit.ts";
+import type { Engine } from "../engine.ts";
+import { type Decide, decided, Overfull, type Work } from "../operation.ts";
+import { pageName } from "../records/shard.ts";
+import type { Spec } from "../records/spec.ts";
+import { addTally } from "../records/tally.ts";
+import { paceAt } from "../records/throughput.ts";
+import { Aborts } from "./aborts.ts";
+import type { Checkpoint } from "./checkpoint.ts";
+import { hasRoomFor, reserve } from "./max-entities.ts";
+import { type Draft, draftOf } from "./page-commit.ts";
+import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
+
+/** After contention, a page waits this many doublings of the backoff at the most: 200 ms. */
+const MAX_CONTENTION_BACKOFF = 3;
+const FUSE_WAIT_MS = 2000;
+
+/** The first `size` rows of a page, and what to do about them. */
+interface Try extends Draft {
+  size: number;
+  taken: Taken;
+  decide: Decide;
+}
+
+/** Moves a shard on by one page at a time. */
+export class Pager {
+  readonly #engine: Engine;
+  readonly #spec: Spec;
+  readonly #work: Work;
+  readonly #checkpoint: Checkpoint;
+  readonly #lease: Lease;
+  readonly #limit: PageLimit;
+  readonly #size: PageSize;
+  readonly #aborts: Aborts;
+  #lastError: unknown;
+  #abortsInARow = 0;
+
+  constructor(engine: Engine, spec: Spec, work: Work, checkpoint: Checkpoint, lease: Lease) {
+    this.#engine = engine;
+    this.#spec = spec;
+    this.#work = work;
+    this.#checkpoint = checkpoint;
+    this.#lease = lease;
+    const { pageSize } = engine;
+    // Slices that got nowhere may have timed out on their pages' size.
+    const stalls = checkpoint.shard.stalled?.slices;
+    this.#limit = new PageLimit(stalls ? Math.ceil(pageSize / 4 ** Math.min(stalls, 8)) : Infinity);
+    this.#size = new PageSize(engine);
+    this.#aborts = new Aborts((calls) => lease.overloaded(calls));
+  }
+
+  get fullPage(): number {
+    return this.#size.full;
+  }
+
+  /** Whether it is finding out why commits are aborted. A new slice would have to begin that again. */
+  get isSearching(): boolean {
+    const { pageSize, isUnexplained } = this.#aborts;
+    return pageSize !== undefined || (isUnexplained && this.#limit.isClosingIn);
+  }
+
+  /** Commits a page, or learns why not and makes the next try smaller. Throws what size cannot mend. */
+  async turn(): Promise<Wait | undefined> {
+    const { clock } = this.#engine;
+    const most = this.#aborts.pageSize ?? this.#limit.value;
+    const wanted = Math.min(most, this.#size.next(this.#lease.room));
+    const { reads } = await this.#lease.afford({ ...NOTHING_BILLED, reads: wanted + 1 });
+    if (reads < 2) return this.#lease.dailyWait("reads");
+    const page = await this.#read(Math.min(wanted, reads - 1));
+    if (!page) return undefined;
+    const fitted = (await this.#lease.stillReady()) ?? (await this.#fit(page));
+    if ("reason" in fitted) return fitted;
+    if (
+      this.#blowsFuse(fitted) &&
+      !(await reserve(
+        this.#engine,
+        this.#checkpoint,
+        this.#spec.maxEntities ?? 0,
+        fitted.tally.counts.changed,
+      ))
+    )
+      return {
+        reason: "budget",
+        detail: "other shards hold the rest of maxEntities",
+        untilMs: clock.now() + FUSE_WAIT_MS,
+      };
+    const before = this.#checkpoint.shard;
+    try {
+      await this.#commit(fitted);
+    } catch (error) {
+      if (hasClass(error, "guard-ignored")) throw error;
+      // The draft is of no use once the shard has moved, and an empty one was not at fault.
+      if (this.#checkpoint.shard !== before || fitted.mutations.length === 0 || fitted.size === 0)
+        throw error;
+      await this.#mend(fitted, error);
+    }
+    return undefined;
+  }
+
+  /** The next page, or the suspect's neighbours. Undefined if it has none and none are needed. */
+  async #read(limit: number): Promise<(Page & { decide: Decide }) | undefined> {
+    const read = (segments: Segment[], size: number): ReturnType<Work["read"]> =>
+      this.#work.read(this.#engine.db, segments, size).catch((error) => {
+        // Fewer rows have fewer deleted ones among them.
+        if (hasClass(error, "timeout")) this.#limit.halve(size);
+        throw error;
+      });
+    const { segments } = this.#checkpoint.shard;
+    if (!this.#aborts.wantsNeighbours) return read(segments, limit);
+
+    const own = await read(segments, 1);
+    const head = this.#work.inOrder?.(segments) ? undefined : own.head?.();
+    const { rest } = own.take(own.size);
+    if (head && rest.length > 0) return amid([head], await read(rest, limit), []);
+    this.#aborts.lacksNeighbours();
+    return undefined;
+  }
+
+  #blowsFuse({ tally }: Draft): boolean {
+    return (
+      this.#spec.maxEntities !== undefined &&
+      !hasRoomFor(this.#checkpoint.shard, tally.counts.changed)
+    );
+  }
+
+  async #draft(size: number, taken: Taken, decide: Decide): Promise<Try> {
+    const { shard } = this.#checkpoint;
+    const decision = await decide(taken, pageName(shard));
+    const draft = await draftOf(this.#engine, this.#spec, shard, decision);
+    if (draft.realBytes <= MAX_REQUEST_BYTES || size === 0)
+      return { size, taken, decide, ...draft };
+    if (size > 1) throw new Overfull(Math.floor((size * MAX_COMMIT_BYTES) / draft.realBytes));
+    return this.#failing(
+      size,
+      taken,
+      `its changes${this.#spec.undoFor ? " and their undo data" : ""} are over the 10 MiB that a commit holds`,
+    );
+  }
+
+  #failing(size: number, taken: Taken, cause: string): Promise<Try> {
+    const failures = taken.keys.map((key) => ({ key, cause }));
+    return this.#draft(size, taken, () => decided(taken, [], failures));
+  }
+
+  /** As much of the page as one commit has room for. */
+  async #fit(page: Page & { decide: Decide }): Promise<Try | Wait> {
+    const room = this.#lease.room;
+    for (let size = page.size; ; ) {
+      let draft: Try;
+      try {
+        draft = await this.#draft(size, page.take(size), page.decide);
+      } catch (error) {
+        if (!(error instanceof Overfull) || size <= 1) throw error;
+        size = Math.max(1, Math.min(size - 1, error.size));
+        this.#size.overfull(size);
+        continue;
+      }
+      const excess = this.#size.excess(draft, room);
+      if (size > 1 && excess > 1) {
+        size = Math.max(1, Math.floor(size / excess));
+        continue;
+      }
+      const { deletes } = billFor(draft.mutations);
+      const need = { reads: 0, writes: draft.cost.writes - deletes, deletes };
+      const left = await this.#lease.afford(need);
+      const short = (["deletes", "writes"] as const).find((kind) => need[kind] > left[kind]);
+      if (!short) return draft;
+      if (size <= 1 || left[short] < 1) return this.#lease.dailyWait(short);
+      size = Math.max(1, Math.floor((size * left[short]) / need[short]));
+    }
+  }
+
+  async #commit(draft: Try, transaction?: Buffer): Promise<void> {
+    const { size, taken, mutations, rest, tally, cost, committed } = draft;
+    const { clock } = this.#engine;
+    const { shard } = this.#checkpoint;
+    const startMs = clock.now();
+    const next = {
+      ...shard,
+      segments: rest,
+      pages: shard.pages + 1,
+      tally: addTally(shard.tally, { ...tally, pace: paceAt(startMs, tally.counts.scanned) }),
+      dueAtMs: startMs,
+      waiting: undefined,
+      stalled: undefined,
+    };
+    const versions = await this.#lease.spend(cost, () =>
+      this.#checkpoint.commit(next, mutations, transaction),
+    );
+    if (versions)
+      committed?.(new Map(mutations.map((mutation, i) => [mutation, versions[i] ?? ""])));
+
+    [this.#lastError, this.#abortsInARow] = [undefined, 0];
+    this.#aborts.passed(taken, tally.counts.changed > 0);
+    if (size === 0) return;
+    this.#size.committed(draft, clock.now() - startMs);
+    this.#limit.pass(size);
+  }
+
+  async #mend(draft: Try, error: unknown): Promise<void> {
+    const { size, mutations } = draft;
+    const refused = isRefusal(error) || (isInternal(error) && isInternal(this.#lastError));
+    this.#lastError = error;
+    if (hasClass(error, "timeout")) this.#limit.halve(size);
+    if (!refused && !isConflict(error)) throw error;
+    // The database now knows its mode, and the next page is fitted to it.
+    if (hasClass(error, "too-many-groups") && size > 1 && groupsOf(mutations).size >= MAX_GROUPS)
+      return;
+    if (hasClass(error, "contention")) {
+      const { clock, random } = this.#engine;
+      this.#aborts.aborted(draft.taken, error);
+      await clock.sleep(backoffMs(Math.min(this.#abortsInARow++, MAX_CONTENTION_BACKOFF), random));
+    }
+    if (this.#aborts.wantsNeighbours) return this.#aborts.skipNeighbours();
+    if (size > 1) return refused ? this.#limit.refuse(size) : this.#limit.halve(size);
+    this.#limit.isolate();
+    await (refused ? this.#fail(draft, error) : this.#tryUnderLock(draft));
+  }
+
+  async #fail({ size, taken }: Try, cause: unknown): Promise<void> {
+    this.#aborts.clear();
+    await this.#commit(await this.#failing(size, taken, messageOf(cause)));
+  }
+
+  /** For an entity that keeps changing, a transaction makes the application wait. */
+  async #tryUnderLock(first: Try): Promise<void> {
+    const { size, taken, decide } = first;
+    const { db } = this.#engine;
+    const attempts = this.#aborts.attemptsFor(taken);
+    if (!attempts) return this.#fail(first, this.#aborts.cause);
+    const before = this.#checkpoint.shard;
+    const versions = new Set<string>();
+    const attempt = async (transaction: Buffer): Promise<void> => {
+      const rows = (await db.lookup(taken.keys, transaction)).filter((row) => row !== undefined);
+      versions.add(rows.map(({ version }) => version).join());
+      const draft = await this.#draft(size, { ...taken, rows }, decide);
+      // The next turn finds room for it.
+      if (this.#blowsFuse(draft)) await db.commit([], transaction);
+      else await this.#commit(draft, transaction);
+    };
+    try {
+      await withRetries(
+        this.#engine,
+        async () => {
+          if (this.#checkpoint.shard === before) await db.transact(attempt);
+        },
+        attempts,
+      );
+    } catch (error) {
+      if (this.#checkpoint.shard !== before || !(isConflict(error) || isRefusal(error)))
+        throw error;
+      if (isRefusal(error)) return this.#fail(first, error);
+      this.#aborts.roundLost(taken, error, versions.size > 1 || hasClass(error, "conflict"));
+    }
+  }
+}

@@ -1,0 +1,93 @@
+import { hasClass, isConflict, isRefusal } from "../../runtime/errors.ts";
+import { type Share, split } from "../../selection/splitting/split.ts";
+import type { Dispatcher } from "../engine.ts";
+import { launch } from "../lifecycle/dispatch.ts";
+import { JOBS, type Job } from "../records/job.ts";
+import { newShard, SHARDS, type Shard, shardKey } from "../records/shard.ts";
+import type { Checkpoint } from "./checkpoint.ts";
+
+/** With the job and the splitting shard, this stays within 25 entity groups. */
+const SHARDS_A_COMMIT = 16;
+/** Each share takes a few probes, made at once. */
+const MAX_SHARES = 32;
+const MAX_ATTEMPTS = 4;
+/** Probing and starting a task take about as long as half of this. */
+const PAGES_WORTH_SPLITTING = 8;
+
+/** By the count from its last split. A tagged segment may be work that has turned up since. */
+export function isNearlyDone({ total, tally, segments }: Shard, pageSize: number): boolean {
+  const left = (total ?? Infinity) - tally.counts.scanned;
+  const isAsCounted = left >= 0 && segments.every(({ tag }) => tag === undefined);
+  return isAsCounted && left < PAGES_WORTH_SPLITTING * pageSize;
+}
+
+/**
+ * Gives parts of what a shard has left to new shards. Returns the job as it then stands, or
+ * nothing if too little is left to share.
+ */
+export async function splitShard(
+  engine: Dispatcher,
+  checkpoint: Checkpoint,
+  job: Job,
+  room: (job: Job) => number,
+  pageSize: number,
+): Promise<Job | undefined> {
+  const { db, clock } = engine;
+  let { segments } = checkpoint.shard;
+  // The other shards see the same vacancies.
+  const wanted = Math.min(Math.ceil(room(job) / job.open.length) + 1, MAX_SHARES);
+  // A share of less than two pages would be done before a task for it could start.
+  let shares = await split(db.forProbes(), segments, wanted, 2 * pageSize, job.shards === 1).catch(
+    (error) => {
+      // The shard can go on alone, and tries again later.
+      if (hasClass(error, "timeout")) return [];
+      throw error;
+    },
+  );
+  let latest: Job | undefined;
+
+  for (let conflicts = 0, most = SHARDS_A_COMMIT; shares.length > 1; ) {
+    // Other shards may have split or closed while this one was probing.
+    const stored = await checkpoint.readJob();
+    if (!stored) return undefined;
+    const old = stored.value;
+    const count = Math.min(shares.length - 1, room(old), most);
+    if (old.state !== "running" || count <= 0 || checkpoint.shard.segments !== segments) return old;
+
+    const added = shares.slice(1, 1 + count).map((share, i) => ({
+      ...newShard(old.id, old.shards + i, share.segments, clock.now()),
+      total: share.entities,
+    }));
+    const kept = shares.toSpliced(1, count);
+    const next = {
+      ...old,
+      open: [...old.open, ...added.map(({ id }) => id)],
+      shards: old.shards + count,
+    };
+    try {
+      await checkpoint.commit(keeping(checkpoint.shard, kept), [
+        JOBS.replace(stored, next),
+        ...added.map((shard) => SHARDS.insert(shardKey(db, old.id, shard.id), shard)),
+      ]);
+    } catch (error) {
+      if (isRefusal(error)) most = Math.floor(count / 2);
+      else if (!isConflict(error) || ++conflicts === MAX_ATTEMPTS) throw error;
+      continue;
+    }
+    [shares, segments] = [kept, checkpoint.shard.segments];
+    latest = await launch(engine, next, added);
+  }
+  return latest;
+}
+
+function keeping(shard: Shard, shares: Share[]): Shard {
+  const total = shares.reduce(
+    (sum, { entities = Infinity }) => sum + entities,
+    shard.tally.counts.scanned,
+  );
+  return {
+    ...shard,
+    segments: shares.flatMap((share) => share.segments),
+    total: Number.isFinite(total) ? total : undefined,
+  };
+}

@@ -1,0 +1,71 @@
+/**
+ * A cascade's trail: the keys that it has deleted, stored in the commit that deleted them. It is
+ * the queue of dependants still to find, the list for the last pass, and the record that a cancel
+ * leaves. However long it grows, a shard holds only a range of it.
+ */
+import { z } from "zod";
+import { BundleKind } from "../../datastore/records/bundle.ts";
+import type { Key } from "../../datastore/wire/messages.ts";
+import type { Bound, Range } from "../../selection/ranges/range.ts";
+import { recordsOf } from "../../selection/ranges/range.ts";
+import type { Segment } from "../../selection/sources/source.ts";
+
+export interface Deleted {
+  key: Key;
+  /** It was found as a descendant, so its own descendants are found with it. */
+  covered?: boolean;
+  /** Its page was one stretch of the keys, in which no other page of the selection lies. */
+  adjacent?: boolean;
+}
+
+export const TRAIL = new BundleKind<Deleted>("Trail");
+
+/** About how many dependants a record leads to, for splitting. */
+const WEIGHT = 500;
+
+/** On a range of the trail. `again` says that it has been followed before. */
+export const trailTagSchema = z.object({ trail: z.object({ again: z.boolean() }) });
+
+/** On segments that find what depends on one record's keys: through a reference, or else by descent. */
+export const leadSchema = z.object({
+  record: z.string(),
+  again: z.boolean(),
+  reference: z.object({ from: z.string(), property: z.string() }).optional(),
+});
+export type Lead = z.infer<typeof leadSchema>;
+
+function bound(name: string, inclusive: boolean): Bound {
+  return { at: { path: [{ kind: TRAIL.kind, name }] }, inclusive };
+}
+
+/** A job's whole trail, or what it was before the page called `before`. */
+export function wholeTrail(job: string, before?: string): Range {
+  const range = { ...recordsOf(TRAIL.kind, job), each: WEIGHT, tag: { trail: { again: true } } };
+  return before ? { ...range, upper: bound(before, false) } : range;
+}
+
+/** The segments with a new record of their shard's to follow. Dependants go before further roots. */
+export function withRecord(segments: Segment[], job: string, name: string): Segment[] {
+  const shardPrefix = name.slice(0, name.lastIndexOf(".") + 1);
+  // Cuts leave exclusive bounds, so this is the end of the shard's trail and no other shard has what follows.
+  const isOpenEnd = (segment: Segment): segment is Range => {
+    const upper =
+      segment.type === "range" && segment.kind === TRAIL.kind && segment.tag
+        ? segment.upper
+        : undefined;
+    return Boolean(
+      upper?.inclusive && "path" in upper.at && upper.at.path[0]?.name?.startsWith(shardPrefix),
+    );
+  };
+  const end = segments.find(isOpenEnd) ?? {
+    ...wholeTrail(job),
+    lower: bound(name, true),
+    tag: { trail: { again: false } },
+  };
+  const urgency = ({ tag }: Segment): number =>
+    z.validate(leadSchema, tag) ? 0 : z.validate(trailTagSchema, tag) ? 1 : 2;
+  return [
+    ...segments.filter((segment) => segment !== end),
+    { ...end, upper: bound(name, true) },
+  ].sort((a, b) => urgency(a) - urgency(b));
+}

@@ -1,0 +1,67 @@
+import { z } from "zod";
+import type { Database } from "../../datastore/calls/database.ts";
+import type { EntityResult, Key } from "../../datastore/wire/messages.ts";
+import { rangeSchema } from "../ranges/range.ts";
+
+/** Some items of a list, by their places in it. Without a `tag`, the list is the spec's keys. */
+const listedSchema = z.object({
+  type: z.literal("listed"),
+  from: z.number(),
+  to: z.number(),
+  tag: z.unknown().optional(),
+});
+
+/** Work that cannot be cut. Only whoever made the `tag` knows what it is. */
+const stepSchema = z.object({ type: z.literal("step"), tag: z.unknown() });
+
+/** A part of a job's entities that is still to be read. */
+export const segmentSchema = z.discriminatedUnion("type", [rangeSchema, listedSchema, stepSchema]);
+export type Segment = z.infer<typeof segmentSchema>;
+
+export interface Taken {
+  /** The entities that were looked at, each once. */
+  keys: Key[];
+  /** Those of them that exist. */
+  rows: EntityResult[];
+  /** What is left to read afterwards. */
+  rest: Segment[];
+}
+
+/** Rows that were read together. A commit takes as many of the first ones as it has room for. */
+export interface Page {
+  size: number;
+  take(size: number): Taken;
+  /** The segment that holds only the first row, if the source can name it and the order of rows is free. */
+  head?(): Segment | undefined;
+}
+
+/** The same page, with other segments kept before and after what it leaves. */
+export function amid<P extends Page>(before: Segment[], page: P, after: Segment[]): P {
+  const take = (size: number): Taken => {
+    const taken = page.take(size);
+    return { ...taken, rest: [...before, ...taken.rest, ...after] };
+  };
+  return { ...page, take };
+}
+
+/** Where a job's entities come from. */
+export interface Source {
+  /** Whether an edit can move an entity to a place that has yet to be read. */
+  mayRepeat: boolean;
+  /** Everything, at the start. Throws if it cannot be read. */
+  open(db: Database): Promise<Segment[]>;
+  /** About how many entities reading `segments` will scan, if that can be told cheaply. */
+  estimate(db: Database, segments: Segment[]): Promise<number | undefined>;
+  /** Reads from the first segments, all of one namespace, and leaves the others in the rest. */
+  read(db: Database, segments: Segment[], limit: number): Promise<Page>;
+  /** Whether an entity, as it was read, is one of the job's. */
+  matches(row: EntityResult): boolean;
+}
+
+/** A page stops growing here, well within both a worker's memory and a commit's 10 MiB. */
+export const MAX_PAGE_BYTES = 4 * 2 ** 20;
+
+/** A page that only moves on to `rest`. */
+export function emptyPage(rest: Segment[]): Page {
+  return { size: 0, take: () => ({ keys: [], rows: [], rest }) };
+}

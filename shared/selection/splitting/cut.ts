@@ -1,0 +1,87 @@
+/** Two ways to find where to cut a range. The pieces always cover it exactly, wherever the cuts fall. */
+
+import type { Database } from "../../datastore/calls/database.ts";
+import { KEYS_ONLY } from "../../datastore/wire/filters.ts";
+import type { Partition, Query, Value } from "../../datastore/wire/messages.ts";
+import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
+import { compare, valueOrder } from "../../datastore/wire/order.ts";
+import { keyValue } from "../../datastore/wire/values.ts";
+import { hasClass } from "../../runtime/errors.ts";
+import { boundAt, countKeys, partAt, type Range, valueAt } from "../ranges/range.ts";
+import { placeOf, readRange } from "../sources/read-range.ts";
+import { rungsAbove } from "./probe-points.ts";
+
+/** What Apache Beam and App Engine's MapReduce settled on. */
+const SAMPLES_A_PIECE = 32;
+
+/** Up to `pieces` even pieces, by the sample of keys that Datastore marks with `__scatter__`. */
+export async function cutBySample(db: Database, range: Range, pieces: number): Promise<Range[]> {
+  const { kind, property, ancestor, equals } = range;
+  // The sample is of the whole kind: with a filter it would need a composite index.
+  if (kind === undefined || property !== KEY_PROPERTY || ancestor || equals.length > 0)
+    return [range];
+  const home = db.partition(range.namespace);
+  const query: Query = {
+    ...KEYS_ONLY,
+    kind: [{ name: kind }],
+    order: [{ property: { name: "__scatter__" }, direction: "ASCENDING" }],
+  };
+  const { rows } = await db.queryUpTo(home, query, pieces * SAMPLES_A_PIECE).catch((error) => {
+    // The property is gone from Google's docs, so a refusal is no surprise. Probing serves too.
+    if (hasClass(error, "unsupported", "missing-index", "timeout")) return { rows: [] };
+    throw error;
+  });
+  const samples = inside(
+    range,
+    rows.map(({ entity }) => keyValue(entity.key)),
+    home,
+  ).sort((a, b) => compare(valueOrder(a), valueOrder(b)));
+  const count = Math.min(pieces, Math.floor(samples.length / 4));
+  const cuts = Array.from(
+    { length: Math.max(0, count - 1) },
+    (_, i) => samples[Math.floor(((i + 1) * samples.length) / count)] ?? [],
+  );
+  return cutAt(db, range, cuts.flat());
+}
+
+/** Two pieces, found by probing, or the range itself if it cannot be cut. */
+export async function cutByProbing(db: Database, range: Range): Promise<Range[]> {
+  const home = db.partition(range.namespace);
+  const [first] = (await readRange(db, range, 1, true)).rows;
+  if (!first) return [range];
+  const start = placeOf(first.entity, range, home);
+  const rungs = inside(range, rungsAbove(start), home);
+
+  // A binary search for the farthest rung with something beyond it. In a range that was cut
+  // before, that is nearly always the first, so the search begins there.
+  let found: Value | undefined;
+  for (let low = 0, high = rungs.length, middle = 0; low < high; middle = (low + high) >> 1) {
+    const rung = rungs[middle];
+    if (rung && (await countKeys(db, { ...range, lower: boundAt(rung, true, home) }, 1)))
+      [found, high] = [rung, middle];
+    else low = middle + 1;
+  }
+  if (found) return cutAt(db, range, [found]);
+  // Every entity has the same value, so only their keys can part them.
+  return range.property === KEY_PROPERTY ? [range] : partAt(range, start, home);
+}
+
+function inside({ lower, upper }: Range, values: Value[], home: Partition): Value[] {
+  const [from, to] = [lower, upper].map((bound) => bound && valueOrder(valueAt(bound, home)));
+  return values.filter((value) => {
+    const order = valueOrder(value);
+    return (from === undefined || order > from) && (to === undefined || order < to);
+  });
+}
+
+async function cutAt(db: Database, range: Range, cuts: Value[]): Promise<Range[]> {
+  if (cuts.length === 0) return [range];
+  const home = db.partition(range.namespace);
+  const lowers = [range.lower, ...cuts.map((cut) => boundAt(cut, true, home))];
+  const uppers = [...cuts.map((cut) => boundAt(cut, false, home)), range.upper];
+  const pieces = lowers.map((lower, i) => ({ ...range, lower, upper: uppers[i] }));
+  // Cuts that the database sorts otherwise than we do would make pieces overlap. One piece would
+  // then run backwards and be empty, so a row in each proves the order.
+  const counts = await Promise.all(pieces.map((piece) => countKeys(db, piece, 1)));
+  return counts.includes(0) ? [range] : pieces;
+}
