@@ -7,10 +7,10 @@ import { createApp } from "../../shared/http/app.ts";
 import { RECEIPTS } from "../../shared/http/receipts.ts";
 import { readJson } from "../../shared/http/request.ts";
 import { inField, validate } from "../../shared/input/validate.ts";
-import { Broom } from "../../shared/jobs/cleanup/cleaner.ts";
+import { Cleaner } from "../../shared/jobs/cleanup/cleaner.ts";
 import { clearingOld } from "../../shared/jobs/cleanup/old-records.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
-import { sweep } from "../../shared/jobs/lifecycle/recovery.ts";
+import { recoverShards } from "../../shared/jobs/lifecycle/recovery.ts";
 import { OPERATIONS_KINDS } from "../../shared/operations/index.ts";
 import { runSchedule } from "../../shared/schedules/runs.ts";
 import { USAGES } from "../../shared/throttle/accounts/take.ts";
@@ -42,12 +42,12 @@ async function tick(
   engine: Services,
   { revive, aggregates }: z.infer<typeof tickSchema>,
 ): Promise<{ revived: number; started: number; cleared: number }> {
-  const revived = await sweep(engine, revive === "all");
-  const broom = new Broom(engine);
-  await broom.open();
-  if (broom.stopped) return { revived, started: 0, cleared: 0 };
+  const revived = await recoverShards(engine, revive === "all");
+  const cleaner = new Cleaner(engine);
+  await cleaner.open();
+  if (cleaner.stopped) return { revived, started: 0, cleared: 0 };
   const started = aggregates ? await advanceAggregates(engine) : 0;
-  await broom.run([
+  await cleaner.run([
     mergeIdleShards,
     ...clearingOld({
       expiring: [RECEIPTS.kind, USAGES.kind],
@@ -57,7 +57,7 @@ async function tick(
   ]);
   // Not under a paused or spent budget, when `cron` must write nothing.
   await writeHeartbeat(engine);
-  return { revived, started, cleared: broom.deleted };
+  return { revived, started, cleared: cleaner.deleted };
 }
 
 export function app(base: Services): Hono {

@@ -21,7 +21,7 @@ import { deferredSchema } from "../../shared/entities/writes/result-schema.ts";
 import { Writer } from "../../shared/entities/writes/writer.ts";
 import { createApp, noRoute } from "../../shared/http/app.ts";
 import { idempotencyKeyOf, once } from "../../shared/http/idempotency.ts";
-import { Ticket } from "../../shared/http/receipts.ts";
+import { IdempotencyToken } from "../../shared/http/receipts.ts";
 import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/http/request.ts";
 import type { Json } from "../../shared/input/json.ts";
 import { validate } from "../../shared/input/validate.ts";
@@ -57,8 +57,9 @@ export function app(engine: Services): Hono {
       return Response.json(answer, { status: 202, headers });
     }
     const name = idempotencyKeyOf(c);
-    const ticket = name === undefined ? undefined : new Ticket(engine, name, ["write", body]);
-    return Response.json({ results: await writer.write(request, ticket) });
+    const token =
+      name === undefined ? undefined : new IdempotencyToken(engine, name, ["write", body]);
+    return Response.json({ results: await writer.write(request, token) });
   }
 
   routes.post("/:target{entities:[a-z]+}", async (c) => {

@@ -17,10 +17,10 @@ import { validate } from "../../shared/input/validate.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import {
   type Alongside,
+  CONTROLS,
   changeRate,
+  controlJob,
   enforceState,
-  STEERINGS,
-  steerJob,
 } from "../../shared/jobs/lifecycle/control.ts";
 import {
   retryJob,
@@ -115,11 +115,11 @@ export function app(engine: Services): Hono {
         retryJob(forRequest(engine, c), id, validate(retryOptionsSchema, body), also),
       );
     validate(noFieldsSchema, body);
-    const steering = STEERINGS.find((each) => each === verb);
-    if (!steering) throw noRoute(c.req.method, c.req.path);
+    const control = CONTROLS.find((each) => each === verb);
+    if (!control) throw noRoute(c.req.method, c.req.path);
     let steered = false;
     const answer = await once(engine, c, body, async (record) => {
-      const job = await steerJob(engine, id, steering, alongside(record));
+      const job = await controlJob(engine, id, control, alongside(record));
       steered = true;
       return withRetries(engine, () => inspect(engine, job));
     });

@@ -7,7 +7,7 @@ import { Aggregates } from "./views/aggregates.tsx";
 import { Budget } from "./views/budget.tsx";
 import { Counters } from "./views/counters.tsx";
 import { Job } from "./views/job.tsx";
-import { EMPTY_DRAFT } from "./views/job-form.ts";
+import { EMPTY_FORM } from "./views/job-form.ts";
 import { Jobs } from "./views/jobs.tsx";
 import { NewJob } from "./views/new-job.tsx";
 import { Schedules } from "./views/schedules.tsx";
@@ -26,13 +26,13 @@ function useRoute(): string[] {
 function Console(): VNode {
   const [tab, id] = useRoute();
   // It outlives the form, so that one can come back from a dry run and change it.
-  const [draft, setDraft] = useState(EMPTY_DRAFT);
+  const [form, setForm] = useState(EMPTY_FORM);
   const throttle = usePoll<ThrottleView>("/throttle", ({ current }) =>
     current.workers > 0 ? 2000 : 4000,
   );
   const current = TABS.find((name) => name.toLowerCase() === tab) ?? "Jobs";
   const view = (): VNode => {
-    if (tab === "new") return <NewJob draft={draft} setDraft={setDraft} />;
+    if (tab === "new") return <NewJob form={form} setForm={setForm} />;
     if (tab === "budget") return <Budget throttle={throttle} />;
     if (tab === "schedules") return <Schedules />;
     if (tab === "aggregates") return <Aggregates />;

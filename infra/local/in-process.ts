@@ -1,7 +1,7 @@
 import { createEngine } from "../../functions/environment.ts";
 import type { Config } from "../../shared/config/schema.ts";
 import type { Database } from "../../shared/datastore/calls/database.ts";
-import { sweepJob } from "../../shared/jobs/lifecycle/recovery.ts";
+import { recoverJob } from "../../shared/jobs/lifecycle/recovery.ts";
 import type { TaskQueue } from "../../shared/jobs/queue/tasks.ts";
 import { getJob } from "../../shared/jobs/records/job.ts";
 import type { Log } from "../../shared/runtime/log.ts";
@@ -41,7 +41,7 @@ export async function runInProcess(db: Database, config: Config, log: Log): Prom
     fetch,
     async sweep(id) {
       const job = await getJob(db, id);
-      if (job.state === "running") await sweepJob(engine, job);
+      if (job.state === "running") await recoverJob(engine, job);
     },
     close: () => queue.close(),
   };

@@ -89,8 +89,8 @@ export class UpkeepClient {
     );
   }
 
-  steerJob(id: string, steering: "pause" | "resume" | "cancel"): Promise<JobView> {
-    return this.#transport.call(jobViewSchema, "POST", `${jobPath(id)}:${steering}`, {});
+  controlJob(id: string, control: "pause" | "resume" | "cancel"): Promise<JobView> {
+    return this.#transport.call(jobViewSchema, "POST", `${jobPath(id)}:${control}`, {});
   }
 
   /** Null leaves the job to the budget alone. */

@@ -4,7 +4,7 @@ import type { Mutation } from "../datastore/wire/messages.ts";
 import type { Json } from "../input/json.ts";
 import { digest } from "../runtime/digest.ts";
 import { withRetries } from "../runtime/retry.ts";
-import { RECEIPTS, Ticket } from "./receipts.ts";
+import { IdempotencyToken, RECEIPTS } from "./receipts.ts";
 
 /** Gives the mutations that record an answer. */
 export type Recorder = (answer: unknown) => Promise<Mutation[]>;
@@ -27,11 +27,11 @@ export async function once(
 ): Promise<unknown> {
   const name = idempotencyKeyOf(c);
   if (name === undefined) return act();
-  const ticket = new Ticket(services, name, [c.req.method, c.req.path, body]);
+  const token = new IdempotencyToken(services, name, [c.req.method, c.req.path, body]);
   const earlier = async (): Promise<unknown> => {
-    const receipt = (await withRetries(services, () => RECEIPTS.get(services.db, ticket.key)))
+    const receipt = (await withRetries(services, () => RECEIPTS.get(services.db, token.key)))
       ?.value;
-    const conflict = receipt && ticket.conflictWith(receipt);
+    const conflict = receipt && token.conflictWith(receipt);
     if (conflict) throw conflict;
     return receipt?.answer;
   };
@@ -43,15 +43,15 @@ export async function once(
   try {
     answer = await act(async (first) => {
       if (tries++ > 0 && (await earlier()) !== undefined) throw new Error("a repeat got in first");
-      return [RECEIPTS.insert(ticket.key, ticket.receipt(first))];
+      return [RECEIPTS.insert(token.key, token.receipt(first))];
     });
   } catch (error) {
     return (await earlier()) ?? Promise.reject(error);
   }
-  await RECEIPTS.change(services, ticket.key, (old) =>
-    old && (ticket.conflictWith(old) || digest(old.answer) === digest(answer))
+  await RECEIPTS.change(services, token.key, (old) =>
+    old && (token.conflictWith(old) || digest(old.answer) === digest(answer))
       ? old
-      : ticket.receipt(answer),
+      : token.receipt(answer),
   );
   return answer;
 }

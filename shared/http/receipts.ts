@@ -24,7 +24,7 @@ export const RECEIPTS = new RecordKind("Receipt", receiptSchema, ({ expiresAtMs 
   expiresAt: dueAt(expiresAtMs, key),
 }));
 
-export class Ticket {
+export class IdempotencyToken {
   readonly name: string;
   readonly key: Key;
   readonly #request: string;
@@ -70,22 +70,25 @@ export class Receipts {
   readonly inserts: Mutation[] = [];
   readonly #byName = new Map<string, Receipt>();
 
-  /** `rows` are what a lookup of the tickets' keys gave. */
-  constructor(tickets: Ticket[], rows: (EntityResult | undefined)[]) {
-    tickets.forEach(({ name }, i) => {
+  /** `rows` are what a lookup of the tokens' keys gave. */
+  constructor(tokens: IdempotencyToken[], rows: (EntityResult | undefined)[]) {
+    tokens.forEach(({ name }, i) => {
       if (rows[i]) this.#byName.set(name, RECEIPTS.read(rows[i]).value);
     });
   }
 
   /** What a repeat gets: the first answer, or a 409. Undefined for a new request. */
-  repeatOf<T>(ticket: Ticket | undefined, schema: z.ZodType<T>): T | StatusError | undefined {
-    const receipt = ticket && this.#byName.get(ticket.name);
-    return receipt && (ticket.conflictWith(receipt) ?? schema.parse(receipt.answer));
+  repeatOf<T>(
+    token: IdempotencyToken | undefined,
+    schema: z.ZodType<T>,
+  ): T | StatusError | undefined {
+    const receipt = token && this.#byName.get(token.name);
+    return receipt && (token.conflictWith(receipt) ?? schema.parse(receipt.answer));
   }
 
-  add(ticket: Ticket | undefined, answer: unknown): void {
-    if (!ticket) return;
-    this.#byName.set(ticket.name, ticket.receipt(answer));
-    this.inserts.push(RECEIPTS.insert(ticket.key, ticket.receipt(answer)));
+  add(token: IdempotencyToken | undefined, answer: unknown): void {
+    if (!token) return;
+    this.#byName.set(token.name, token.receipt(answer));
+    this.inserts.push(RECEIPTS.insert(token.key, token.receipt(answer)));
   }
 }

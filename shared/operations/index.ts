@@ -8,7 +8,7 @@ import { aggregate } from "./aggregate/index.ts";
 import { audit } from "./audit/index.ts";
 import { backfill } from "./backfill/index.ts";
 import type { TransformsConfig } from "./backfill/settings.ts";
-import { TRAIL } from "./cascade/deletion-log.ts";
+import { DELETION_LOG } from "./cascade/deletion-log.ts";
 import { MARKS } from "./common/marks.ts";
 import { remove } from "./delete.ts";
 import { prune } from "./prune/index.ts";
@@ -43,7 +43,7 @@ export function operationsWith(config: OperationsConfig): Operations {
 
 /** The kinds of record that they store, which go when their job does. */
 export const OPERATIONS_KINDS = [
-  TRAIL.kind,
+  DELETION_LOG.kind,
   MARKS.kind,
   CUTOFFS.kind,
   RESTORED.kind,

@@ -1,8 +1,8 @@
 /** Runs one thing at a time, in the order asked. */
-export class Turns {
+export class Mutex {
   #last: Promise<unknown> = Promise.resolve();
 
-  take<T>(act: () => Promise<T>): Promise<T> {
+  run<T>(act: () => Promise<T>): Promise<T> {
     const done = this.#last.then(act);
     this.#last = done.catch(() => {});
     return done;

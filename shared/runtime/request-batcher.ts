@@ -5,7 +5,7 @@ import { StatusError } from "./status.ts";
 /** A caller is waiting, so a Datastore that hangs counts as one that is down. */
 const DEADLINE_MS = 10_000;
 /** Each is a write. */
-const MAX_TICKETS = 250;
+const MAX_TOKENS = 250;
 /** After a refusal, batches grow again once this has passed. */
 const REFUSAL_KEPT_MS = 10 * 60_000;
 
@@ -25,13 +25,13 @@ interface Waiter<Request, Answer> {
  * Requests for one record that arrive together are served together, one batch at a time. The record
  * then contends once for each instance, not once for each request.
  */
-export class Lines<Request extends { id: string; ticket?: object }, Answer> {
+export class RequestBatcher<Request extends { id: string; token?: object }, Answer> {
   readonly #clock: Clock;
   readonly #serve: Serve<Request, Answer>;
-  readonly #lines = new Map<string, Waiter<Request, Answer>[]>();
+  readonly #queues = new Map<string, Waiter<Request, Answer>[]>();
 
-  /** How many tickets a batch may have, since Datastore refused one with more. */
-  #refused = { maxTickets: MAX_TICKETS, atMs: -Infinity };
+  /** How many tokens a batch may have, since Datastore refused one with more. */
+  #refused = { maxTokens: MAX_TOKENS, atMs: -Infinity };
 
   constructor(clock: Clock, serve: Serve<Request, Answer>) {
     this.#clock = clock;
@@ -47,41 +47,41 @@ export class Lines<Request extends { id: string; ticket?: object }, Answer> {
         else resolve(outcome);
       };
       const waiter = { request, untilMs: this.#clock.now() + DEADLINE_MS, settle };
-      const line = this.#lines.get(request.id);
-      if (line) line.push(waiter);
+      const queue = this.#queues.get(request.id);
+      if (queue) queue.push(waiter);
       else void this.#run(request.id, [waiter]);
     });
   }
 
-  async #run(id: string, line: Waiter<Request, Answer>[]): Promise<void> {
-    this.#lines.set(id, line);
-    for (let [first] = line; first; [first] = line) {
+  async #run(id: string, queue: Waiter<Request, Answer>[]): Promise<void> {
+    this.#queues.set(id, queue);
+    for (let [first] = queue; first; [first] = queue) {
       // Its caller has been told that it failed, so it must not take effect.
       if (first.untilMs <= this.#clock.now()) {
-        line.shift()?.settle(tooLate());
+        queue.shift()?.settle(tooLate());
         continue;
       }
       const isRecent = this.#clock.now() - this.#refused.atMs < REFUSAL_KEPT_MS;
-      const overflow = ticketed(line)[isRecent ? this.#refused.maxTickets : MAX_TICKETS];
-      const batch = line.splice(0, overflow ? line.indexOf(overflow) : line.length);
+      const overflow = withTokens(queue)[isRecent ? this.#refused.maxTokens : MAX_TOKENS];
+      const batch = queue.splice(0, overflow ? queue.indexOf(overflow) : queue.length);
       const outcomes = await this.#serve(
         batch.map(({ request }) => request),
         first.untilMs,
       ).catch((error: Error) => batch.map(() => error));
-      const tickets = ticketed(batch).length;
-      if (tickets > 1 && outcomes.every(isRefusal)) {
-        this.#refused = { maxTickets: Math.ceil(tickets / 2), atMs: this.#clock.now() };
-        line.unshift(...batch);
+      const tokens = withTokens(batch).length;
+      if (tokens > 1 && outcomes.every(isRefusal)) {
+        this.#refused = { maxTokens: Math.ceil(tokens / 2), atMs: this.#clock.now() };
+        queue.unshift(...batch);
         continue;
       }
       for (const [i, outcome] of outcomes.entries()) batch[i]?.settle(outcome);
     }
-    this.#lines.delete(id);
+    this.#queues.delete(id);
   }
 }
 
-function ticketed<W extends { request: { ticket?: object } }>(waiters: W[]): W[] {
-  return waiters.filter(({ request }) => request.ticket);
+function withTokens<W extends { request: { token?: object } }>(waiters: W[]): W[] {
+  return waiters.filter(({ request }) => request.token);
 }
 
 function tooLate(): StatusError {

@@ -1,7 +1,7 @@
 import { expect, it } from "vitest";
 import { relayTo } from "../../infra/cli/commands/console.ts";
 import { withIdentity } from "../../infra/cli/options/identity.ts";
-import { addPace, paceAt, recentRate } from "../../shared/jobs/records/throughput.ts";
+import { addThroughput, recentRate, throughputAt } from "../../shared/jobs/records/throughput.ts";
 import { gate } from "../support/calls.ts";
 import { startCli } from "../support/cli.ts";
 import { FIRESTORE, onEveryStore, range, useStore } from "../support/stores.ts";
@@ -40,7 +40,7 @@ it("shows each shard's part of a job, and all of it over time", async () => {
 });
 
 it("keeps a day of throughput small, with nothing lost", () => {
-  const pace = range(86_400, (i) => paceAt(1000 * i, 7)).reduce(addPace);
+  const pace = range(86_400, (i) => throughputAt(1000 * i, 7)).reduce(addThroughput);
   expect(pace.scanned.length).toBeLessThanOrEqual(64);
   expect(sum(pace.scanned)).toBe(7 * 86_400);
   expect(recentRate(pace, 0, 86_400_000)).toBeCloseTo(7, 1);

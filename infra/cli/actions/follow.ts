@@ -68,7 +68,7 @@ export async function follow(
 
   // A job that runs in this process cannot go on without it.
   if (isActive(job) && sweep)
-    job = await client.steerJob(job.id, "pause").catch(() => client.getJob(job.id));
+    job = await client.controlJob(job.id, "pause").catch(() => client.getJob(job.id));
   show(job);
   if (isActive(job)) note(`The job goes on. Stop it with: upkeep jobs cancel ${job.id}${flags}`);
   if (job.state === "paused") note(`Go on with: upkeep jobs resume ${job.id}${flags}`);

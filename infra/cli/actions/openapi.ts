@@ -15,7 +15,7 @@ import { writeRequestSchema } from "../../../shared/entities/writes/request.ts";
 import { deferredSchema, resultsSchema } from "../../../shared/entities/writes/result-schema.ts";
 import { noFieldsSchema } from "../../../shared/http/request.ts";
 import { functionFor } from "../../../shared/http/routes.ts";
-import { STEERINGS } from "../../../shared/jobs/lifecycle/control.ts";
+import { CONTROLS } from "../../../shared/jobs/lifecycle/control.ts";
 import { retryOptionsSchema, undoOptionsSchema } from "../../../shared/jobs/lifecycle/follow-up.ts";
 import * as jobs from "../../../shared/jobs/view/schema.ts";
 import { OPERATIONS } from "../../../shared/operations/index.ts";
@@ -66,7 +66,7 @@ const ROUTES: Route[] = [
     pagingSchema,
   ],
   ["GET /jobs/{id}/progress", "Get a job's shards and throughput", { 200: jobs.progressSchema }],
-  ...STEERINGS.map(
+  ...CONTROLS.map(
     (verb): Route => [
       `POST /jobs/{id}:${verb}`,
       `Make a job ${verb}`,

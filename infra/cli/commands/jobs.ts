@@ -77,12 +77,12 @@ export function addJobsCommands(program: Command): void {
     },
   );
 
-  for (const [steering, description] of [
+  for (const [control, description] of [
     ["pause", "stop a job until it is resumed"],
     ["cancel", "stop a job for good"],
   ] as const) {
-    onJob(jobs.command(steering).description(description), async ({ client }, id, options) => {
-      const job = await client.steerJob(id, steering);
+    onJob(jobs.command(control).description(description), async ({ client }, id, options) => {
+      const job = await client.controlJob(id, control);
       print(options, job, () => describeJob(job));
     });
   }
@@ -105,7 +105,7 @@ export function addJobsCommands(program: Command): void {
   onJob(
     jobs.command("resume").description("go on with a job, and follow it").addOption(detachOption()),
     async (target, id, options) => {
-      const job = await target.client.steerJob(id, "resume");
+      const job = await target.client.controlJob(id, "resume");
       if (options.detach) print(options, job, () => describeJob(job));
       else await follow(target, job, printer(options));
     },

@@ -48,15 +48,15 @@ export function Table<Row>({ rows, columns, keyOf }: TableProps<Row>): VNode {
 
 /** The `cursor` parameter for a list's route, and the buttons that change it given the next cursor. */
 export function usePages(): [parameter: string, buttons: (next?: string) => VNode | null] {
-  const [trail, setTrail] = useState<string[]>([]);
-  const cursor = trail.at(-1);
+  const [cursors, setCursors] = useState<string[]>([]);
+  const cursor = cursors.at(-1);
   const buttons = (next?: string): VNode | null =>
     cursor || next ? (
       <div class="actions pages">
-        <button type="button" disabled={!cursor} onClick={() => setTrail(trail.slice(0, -1))}>
+        <button type="button" disabled={!cursor} onClick={() => setCursors(cursors.slice(0, -1))}>
           Previous
         </button>
-        <button type="button" disabled={!next} onClick={() => setTrail([...trail, next ?? ""])}>
+        <button type="button" disabled={!next} onClick={() => setCursors([...cursors, next ?? ""])}>
           Next
         </button>
       </div>

@@ -25,7 +25,7 @@ export function JobActions({ job, refresh }: { job: JobView; refresh(): void }):
       set={setRate}
     />
   );
-  const steering = state === "paused" ? "resume" : "pause";
+  const control = state === "paused" ? "resume" : "pause";
   const { dryRun, ...real } = spec;
   const isRehearsed = dryRun === true && job.shards.open === 0;
   const startReal = (): Promise<void> => {
@@ -44,9 +44,9 @@ export function JobActions({ job, refresh }: { job: JobView; refresh(): void }):
               type="button"
               class="primary"
               aria-busy={action.busy}
-              onClick={() => action.run(() => send("POST", `${route}:${steering}`))}
+              onClick={() => action.run(() => send("POST", `${route}:${control}`))}
             >
-              {sentence(steering)}
+              {sentence(control)}
             </button>
             <Confirm
               button="Change rate"

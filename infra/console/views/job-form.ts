@@ -15,7 +15,7 @@ export interface Line {
   as: string;
 }
 
-export const EMPTY_DRAFT = {
+export const EMPTY_FORM = {
   type: "delete",
   kind: "",
   namespace: "",
@@ -33,7 +33,7 @@ export const EMPTY_DRAFT = {
   undoFor: "7d",
   maxEntities: "",
 };
-export type Draft = typeof EMPTY_DRAFT;
+export type JobForm = typeof EMPTY_FORM;
 
 export function isBlank({ property, value }: Line): boolean {
   return property === "" && value === "";
@@ -48,8 +48,8 @@ export function takesName(op: string): boolean {
 }
 
 /** Throws where a field could be misread. The API checks the rest. */
-export function specOf(draft: Draft): object {
-  const { type, kind, namespace, where, scan } = draft;
+export function specOf(form: JobForm): object {
+  const { type, kind, namespace, where, scan } = form;
   const selection = {
     type,
     kind,
@@ -60,11 +60,11 @@ export function specOf(draft: Draft): object {
   if (type === "audit") return selection;
   return {
     ...selection,
-    ...(type === "backfill" ? editsOf(draft) : { cascade: draft.cascade || undefined }),
-    ...(type === "delete" && where.length === 0 && draft.all && { all: true }),
-    ...(type === "prune" && cutoffOf(draft)),
-    undoFor: draft.undoFor.trim() || undefined,
-    maxEntities: draft.maxEntities ? Number(draft.maxEntities) : undefined,
+    ...(type === "backfill" ? editsOf(form) : { cascade: form.cascade || undefined }),
+    ...(type === "delete" && where.length === 0 && form.all && { all: true }),
+    ...(type === "prune" && cutoffOf(form)),
+    undoFor: form.undoFor.trim() || undefined,
+    maxEntities: form.maxEntities ? Number(form.maxEntities) : undefined,
     dryRun: true,
   };
 }
@@ -100,7 +100,7 @@ function timeIn(text: string): string {
   return /^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text;
 }
 
-function cutoffOf({ property, cutoff, bound, per, format }: Draft): object {
+function cutoffOf({ property, cutoff, bound, per, format }: JobForm): object {
   const text = bound.trim();
   const shared = { property, format: format === "timestamp" ? undefined : format };
   if (cutoff === "keepNewest")
@@ -108,7 +108,7 @@ function cutoffOf({ property, cutoff, bound, per, format }: Draft): object {
   return { ...shared, [cutoff]: timeIn(text) };
 }
 
-function editsOf({ edits, transform }: Draft): object {
+function editsOf({ edits, transform }: JobForm): object {
   const fields = EDITS.flatMap((op): [string, Json][] => {
     const lines = edits.filter((line) => line.op === op && !isBlank(line));
     const names = lines.map(({ property }) => property);

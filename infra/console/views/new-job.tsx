@@ -5,7 +5,7 @@ import { useAction } from "../data/use-action.ts";
 import { usePoll } from "../data/use-poll.ts";
 import { Check, Choice, Field, Form } from "../parts/fields.tsx";
 import { Card, Page, Problem } from "../parts/page.tsx";
-import { type Draft, EDITS, OPS, specOf } from "./job-form.ts";
+import { EDITS, type JobForm, OPS, specOf } from "./job-form.ts";
 import { Lines } from "./new-job-lines.tsx";
 
 const TYPES = {
@@ -26,17 +26,17 @@ const HINTS: Record<string, string> = {
 };
 const FORMATS = ["timestamp", "epoch-seconds", "epoch-millis", "iso-string"];
 
-export function NewJob({ draft, setDraft }: { draft: Draft; setDraft(next: Draft): void }): VNode {
-  const { type, where } = draft;
+export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm): void }): VNode {
+  const { type, where } = form;
   const action = useAction();
   const { kinds = [] } =
-    usePoll<KindList>(path`/kinds?namespace=${draft.namespace}`, () => Infinity).data ?? {};
-  const properties = kinds.find(({ name }) => name === draft.kind)?.properties ?? [];
-  const bind = <Name extends keyof Draft>(name: Name) => ({
-    value: draft[name],
-    set: (value: Draft[Name]): void => setDraft({ ...draft, [name]: value }),
+    usePoll<KindList>(path`/kinds?namespace=${form.namespace}`, () => Infinity).data ?? {};
+  const properties = kinds.find(({ name }) => name === form.kind)?.properties ?? [];
+  const bind = <Name extends keyof JobForm>(name: Name) => ({
+    value: form[name],
+    set: (value: JobForm[Name]): void => setForm({ ...form, [name]: value }),
   });
-  const submit = (): void => action.run(() => startJob("/jobs", specOf(draft)));
+  const submit = (): void => action.run(() => startJob("/jobs", specOf(form)));
   return (
     <Page title="New job">
       <Form submit={submit}>
@@ -65,11 +65,11 @@ export function NewJob({ draft, setDraft }: { draft: Draft; setDraft(next: Draft
               <Field
                 label="Cutoff"
                 required
-                hint={HINTS[draft.cutoff]}
-                step={draft.cutoff === "keepNewest" ? 1 : undefined}
+                hint={HINTS[form.cutoff]}
+                step={form.cutoff === "keepNewest" ? 1 : undefined}
                 {...bind("bound")}
               />
-              {draft.cutoff === "keepNewest" && (
+              {form.cutoff === "keepNewest" && (
                 <Field
                   label="For each"
                   suggestions={["__parent__", ...properties]}

@@ -41,7 +41,7 @@ interface Learnt {
 interface Meter {
   billed: Billed;
   requests: number;
-  pacedMs: number;
+  groupWaitedMs: number;
 }
 
 /** One database, with the quirks of its calls ironed out and a tally of what they cost. */
@@ -50,7 +50,7 @@ export class Database {
   readonly #target: Target;
   readonly clock: Clock;
   #learnt: Learnt;
-  #meter: Meter = { billed: { ...NOTHING_BILLED }, requests: 0, pacedMs: 0 };
+  #meter: Meter = { billed: { ...NOTHING_BILLED }, requests: 0, groupWaitedMs: 0 };
   #queryOptions: CallOptions | undefined;
 
   constructor(rpc: DatastoreRpc, target: Target, clock = systemClock) {
@@ -80,7 +80,7 @@ export class Database {
 
   /** Whether the database is known to be in entity-group mode. */
   get limitsGroups(): boolean {
-    return this.#learnt.mode.pacer !== undefined;
+    return this.#learnt.mode.limiter !== undefined;
   }
 
   /** The calls as they are, for `doctor`, which must see what this class irons out. */
@@ -98,13 +98,13 @@ export class Database {
   }
 
   /** How long commits have waited for their entity groups, which is not the database being slow. */
-  get pacedMs(): number {
-    return this.#meter.pacedMs;
+  get groupWaitedMs(): number {
+    return this.#meter.groupWaitedMs;
   }
 
   /** How long a commit of this key would wait for its entity group. */
-  paceMs(key: Key): number {
-    return this.#learnt.mode.pacer?.waitMs([groupOf(key)]) ?? 0;
+  groupWaitMs(key: Key): number {
+    return this.#learnt.mode.limiter?.waitMs([groupOf(key)]) ?? 0;
   }
 
   partition(namespaceId: string): Partition {
@@ -141,7 +141,7 @@ export class Database {
       const reply = await this.#call(transaction ? "locking read" : "read", (rpc) =>
         rpc.lookup({ ...this.#target, keys: asked, readOptions }),
       );
-      this.#learnt.mode.pacer?.saw(reply.found);
+      this.#learnt.mode.limiter?.saw(reply.found);
       this.#meter.billed.reads += asked.length - reply.deferred.length;
       for (const row of reply.found) found.set(keyOrder(row.entity.key), row);
       pending = [...reply.deferred, ...pending.slice(MAX_LOOKUP_KEYS)];
@@ -174,7 +174,7 @@ export class Database {
         rpc.runQuery(request, this.#queryOptions),
       );
       const { entityResults: rows, moreResults, endCursor } = batch;
-      this.#learnt.mode.pacer?.saw(rows);
+      this.#learnt.mode.limiter?.saw(rows);
       this.#meter.billed.reads += query.projection?.length ? 1 : Math.max(1, rows.length);
       const finished = moreResults === "NO_MORE_RESULTS";
       if (rows.length > 0 || finished) return { rows, finished, endCursor };
@@ -228,12 +228,12 @@ export class Database {
     const checkMode = (): Promise<void> =>
       mode.check(this.partition(OWN_NAMESPACE), (probe) => this.#commit(probe));
     const send = (waitedMs = 0): Promise<string[]> => {
-      this.#meter.pacedMs += waitedMs;
+      this.#meter.groupWaitedMs += waitedMs;
       return this.#commit(mutations, transaction);
     };
-    if (mode.pacer) await checkMode();
+    if (mode.limiter) await checkMode();
     try {
-      return await (mode.pacer?.pace(groupsOf(mutations), send) ?? send());
+      return await (mode.limiter?.inTurn(groupsOf(mutations), send) ?? send());
     } catch (error) {
       if (hasClass(error, "too-many-groups")) mode.confirm();
       // Commits of few groups meet only the limit on their rate, which looks like any contention.

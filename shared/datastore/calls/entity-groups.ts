@@ -29,7 +29,7 @@ export function groupsOf(mutations: Mutation[]): Set<string> {
 }
 
 /** Keeps one instance's commits to each group a second apart, once the mode is known. */
-export class GroupPacer {
+export class GroupLimiter {
   readonly #clock: Clock;
   /** Infinity while a commit is on its way. */
   readonly #writtenAtMs = new Map<string, number>();
@@ -64,7 +64,7 @@ export class GroupPacer {
   }
 
   /** Calls `commit` once all of `groups` take a write. It is told how long that took. */
-  async pace<T>(groups: Set<string>, commit: (waitedMs: number) => Promise<T>): Promise<T> {
+  async inTurn<T>(groups: Set<string>, commit: (waitedMs: number) => Promise<T>): Promise<T> {
     let waitedMs = 0;
     for (let ms = this.waitMs(groups); ms > 0; ms = this.waitMs(groups)) {
       await this.#clock.sleep(ms);
@@ -96,7 +96,7 @@ export class ConcurrencyMode {
   readonly #clock: Clock;
   #checkedAtMs = -Infinity;
   /** Present in that mode. */
-  pacer: GroupPacer | undefined;
+  limiter: GroupLimiter | undefined;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -104,7 +104,7 @@ export class ConcurrencyMode {
 
   /** A commit was refused for its many groups. */
   confirm(): void {
-    this.pacer ??= new GroupPacer(this.#clock);
+    this.limiter ??= new GroupLimiter(this.#clock);
     this.#checkedAtMs = this.#clock.now();
   }
 
@@ -120,6 +120,6 @@ export class ConcurrencyMode {
     }));
     const error = await commit(updates).catch((error: unknown) => error);
     if (hasClass(error, "too-many-groups")) this.confirm();
-    if (hasClass(error, "conflict")) this.pacer = undefined;
+    if (hasClass(error, "conflict")) this.limiter = undefined;
   }
 }

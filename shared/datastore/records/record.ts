@@ -93,7 +93,7 @@ export class RecordKind<T> {
   ): Promise<Stored<T> | undefined> {
     for (let turns = 1; ; turns++) {
       const stored = await this.get(db, key);
-      const waitMs = Math.max(...[key, ...alongside].map((each) => db.paceMs(each)));
+      const waitMs = Math.max(...[key, ...alongside].map((each) => db.groupWaitMs(each)));
       if (waitMs === 0 || turns === CONTENDED_ATTEMPTS) return stored;
       await clock.sleep(waitMs + (random() * turns * WRITE_INTERVAL_MS) / 2);
     }

@@ -46,7 +46,7 @@ export function keyOrder(key: Key): string {
   return partitionOrder(key.partitionId) + pathOrder(key.path);
 }
 
-/** Types sort in bands. Integers and timestamps share one; integers and doubles do not. */
+/** Values sort by type first. Integers and timestamps sort together; integers and doubles do not. */
 export function valueOrder(value: Value): string {
   switch (value.valueType) {
     case "nullValue":

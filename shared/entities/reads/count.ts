@@ -6,7 +6,7 @@ import { countRange, type Range } from "../../selection/ranges/range.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { cutByProbing } from "../../selection/splitting/cut.ts";
 import { Cursors } from "./cursor.ts";
-import { strandsOf } from "./index-scans.ts";
+import { indexScansOf } from "./index-scans.ts";
 import { merged } from "./merged.ts";
 import { readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
 import type { ReadServices } from "./present.ts";
@@ -32,7 +32,7 @@ export async function count(
   const earlier = cursor === undefined ? undefined : cursors.read(cursor);
 
   const [range, ...others] = selector.ranges();
-  const { exact, waves } = strandsOf(request, undefined, home, false);
+  const { exact, waves } = indexScansOf(request, undefined, home, false);
   if (!earlier && range && others.length === 0 && exact && waves.flat().length === 1) {
     const counted = await withRetries(services, () => countInParts(db, range));
     if (counted !== undefined) return { count: counted };
@@ -49,7 +49,7 @@ export async function count(
     let counted = earlier?.counted ?? 0;
     for await (const { entity, place } of merged(
       services,
-      strandsOf(request, undefined, home, offersIn),
+      indexScansOf(request, undefined, home, offersIn),
       reading,
     )) {
       if (exact || selector.matches(entity)) counted++;

@@ -1,4 +1,4 @@
-/** A selection as strands: index scans that each run in the query's order, and are merged. */
+/** A selection as index scans that each run in the query's order, and are merged. */
 import { chunks, MAX_IN } from "../../datastore/calls/any-of.ts";
 import { pathFromJson } from "../../datastore/values/key-json.ts";
 import { filter } from "../../datastore/wire/filters.ts";
@@ -8,7 +8,7 @@ import { valueOrder } from "../../datastore/wire/order.ts";
 import { arrayValue, doubleValue, keyValue } from "../../datastore/wire/values.ts";
 import { type Condition, conditionFromJson, isRange } from "../../selection/where/conditions.ts";
 import { combinations } from "../../selection/where/group-values.ts";
-import { type Band, bandsOf, spellingsOf } from "../../selection/where/intervals.ts";
+import { type Interval, intervalsOf, spellingsOf } from "../../selection/where/intervals.ts";
 import type { Selection } from "../../selection/where/schema.ts";
 import { type Column, columnsOf, compareFirst } from "./ordering.ts";
 
@@ -16,17 +16,17 @@ import { type Column, columnsOf, compareFirst } from "./ordering.ts";
 const MAX_COMBINATIONS = 30;
 const POINTS_A_WAVE = 64;
 
-export interface Strand {
+export interface IndexScan {
   filters: Filter[];
   /** Of the first column. */
-  band: Band;
+  interval: Interval;
 }
 
-export interface Strands {
+export interface IndexScans {
   columns: Column[];
   /** Each wave's entities all come before the next one's. */
-  waves: Strand[][];
-  /** Whether the strands have this value of the first column. */
+  waves: IndexScan[][];
+  /** Whether the scans have this value of the first column. */
   covers(value: Value): boolean;
   /** They find just the selection's entities, so a key is enough. */
   exact: boolean;
@@ -34,18 +34,18 @@ export interface Strands {
 
 const edge = (double: number, inclusive: boolean) => ({ value: doubleValue(double), inclusive });
 /** An index's doubles are a run of their own, so the values before, among and after them are three. */
-const ALL_VALUES: Band[] = [
+const ALL_VALUES: Interval[] = [
   { upper: edge(-Infinity, false) },
   { lower: edge(-Infinity, true), upper: edge(Infinity, true) },
   { lower: edge(Infinity, false) },
 ];
 
-export function strandsOf(
+export function indexScansOf(
   selection: Selection,
   orderBy: string[] | undefined,
   home: Partition,
   offersIn: boolean,
-): Strands {
+): IndexScans {
   const conditions = (selection.where ?? []).map((json) => conditionFromJson(json, home));
   const servable = conditions.filter(
     ({ property }) => !selection.scan || property === KEY_PROPERTY,
@@ -94,31 +94,34 @@ export function strandsOf(
   const points =
     pointed && spellings(pointed).sort((a, b) => (descending ? -1 : 1) * compareFirst(a, b));
   const pointOrders = new Set(points?.map(valueOrder));
-  const bands = ranges.length > 0 ? bandsOf(ranges) : first === KEY_PROPERTY ? [{}] : ALL_VALUES;
+  const intervals =
+    ranges.length > 0 ? intervalsOf(ranges) : first === KEY_PROPERTY ? [{}] : ALL_VALUES;
   const waves = points
     ? chunks(
         points.map(
-          (value): Band => ({
+          (value): Interval => ({
             lower: { value, inclusive: true },
             upper: { value, inclusive: true },
           }),
         ),
         POINTS_A_WAVE,
       )
-    : [bands];
+    : [intervals];
   const variants = combinations(choices, Infinity) ?? [];
   return {
     columns,
     waves: waves.map((wave) =>
-      wave.flatMap((band) => variants.map((filters) => ({ filters, band }))),
+      wave.flatMap((interval) => variants.map((filters) => ({ filters, interval }))),
     ),
     covers: (value) =>
-      points ? pointOrders.has(valueOrder(value)) : bands.some((band) => isInside(band, value)),
+      points
+        ? pointOrders.has(valueOrder(value))
+        : intervals.some((interval) => isInside(interval, value)),
     exact: first === KEY_PROPERTY && served.length === conditions.length,
   };
 }
 
-export function isInside({ lower, upper }: Band, value: Value): boolean {
+export function isInside({ lower, upper }: Interval, value: Value): boolean {
   const order = valueOrder(value);
   const [from, to] = [lower && valueOrder(lower.value), upper && valueOrder(upper.value)];
   return (

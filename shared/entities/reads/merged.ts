@@ -1,4 +1,4 @@
-/** Reads strands side by side, and gives their entities in order, each once. */
+/** Reads scans side by side, and gives their entities in order, each once. */
 
 import pMap from "p-map";
 import { PARALLEL_QUERIES } from "../../datastore/calls/any-of.ts";
@@ -9,7 +9,7 @@ import type { Entity, Partition, Query } from "../../datastore/wire/messages.ts"
 import { keyOrder } from "../../datastore/wire/order.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { MAX_PAGE_BYTES } from "../../selection/sources/source.ts";
-import { isInside, type Strand, type Strands } from "./index-scans.ts";
+import { type IndexScan, type IndexScans, isInside } from "./index-scans.ts";
 import { comparePlaces, type Place, placeOf } from "./ordering.ts";
 import { queriesOf } from "./resume.ts";
 
@@ -30,7 +30,7 @@ interface Placed {
 }
 
 interface Reader {
-  strand: Strand;
+  scan: IndexScan;
   queries: Query[];
   /** Its next entities, the first last. */
   ahead: Placed[];
@@ -39,7 +39,7 @@ interface Reader {
 
 export async function* merged(
   services: Store,
-  { columns, waves, covers }: Strands,
+  { columns, waves, covers }: IndexScans,
   reading: Reading,
 ): AsyncGenerator<Placed> {
   const { kind, home, wanted, keysOnly } = reading;
@@ -64,7 +64,7 @@ export async function* merged(
       const placed = rows.flatMap(({ entity }) => {
         const place = placeOf(columns, entity, covers);
         return place?.[0] &&
-          isInside(reader.strand.band, place[0]) &&
+          isInside(reader.scan.interval, place[0]) &&
           (!last || comparePlaces(columns, place, last) > 0)
           ? { entity, place }
           : [];
@@ -82,9 +82,9 @@ export async function* merged(
     );
     const maxBytes = MAX_PAGE_BYTES / Math.min(wave.length, 8);
     const readers = wave.map(
-      (strand): Reader => ({
-        strand,
-        queries: queriesOf(kind, columns, strand, last),
+      (scan): Reader => ({
+        scan,
+        queries: queriesOf(kind, columns, scan, last),
         ahead: [],
         batch,
       }),

@@ -5,7 +5,7 @@ import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { entityBytes } from "../../datastore/wire/size.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { Cursors } from "./cursor.ts";
-import { strandsOf } from "./index-scans.ts";
+import { indexScansOf } from "./index-scans.ts";
 import { merged } from "./merged.ts";
 import { type Place, readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
 import { MAX_ANSWER_BYTES, present, type ReadServices } from "./present.ts";
@@ -33,7 +33,7 @@ export async function query(
   } = request;
   const home = db.partition(namespace);
   const selector = new Selector(request, home);
-  const { columns } = strandsOf(request, orderBy, home, true);
+  const { columns } = indexScansOf(request, orderBy, home, true);
   const cursors = new Cursors(
     storedPlaceSchema.length(columns.length).nullable(),
     kind,
@@ -47,12 +47,12 @@ export async function query(
   const endMs = clock.now() + MAX_READ_MS;
 
   const { found, reached, more } = await withOrWithoutIn(db, async (offersIn) => {
-    const strands = strandsOf(request, orderBy, home, offersIn);
+    const scans = indexScansOf(request, orderBy, home, offersIn);
     const keysOnly =
-      strands.exact && !expand?.length && select?.every((name) => name === KEY_PROPERTY);
+      scans.exact && !expand?.length && select?.every((name) => name === KEY_PROPERTY);
     const found: { entity: Entity; place: Place }[] = [];
     let [reached, bytes] = [after, 0];
-    for await (const next of merged(services, strands, {
+    for await (const next of merged(services, scans, {
       kind,
       home,
       after,

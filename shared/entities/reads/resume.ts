@@ -1,17 +1,17 @@
-/** The queries that read a strand from just after a place. */
+/** The queries that read a scan from just after a place. */
 import { allOf, filter } from "../../datastore/wire/filters.ts";
 import type { Filter, Query, Value } from "../../datastore/wire/messages.ts";
 import { compare, valueOrder } from "../../datastore/wire/order.ts";
 import { clampInteger, doubleValue, integerValue } from "../../datastore/wire/values.ts";
-import type { Band } from "../../selection/where/intervals.ts";
-import { isInside, type Strand } from "./index-scans.ts";
+import type { Interval } from "../../selection/where/intervals.ts";
+import { type IndexScan, isInside } from "./index-scans.ts";
 import { type Column, compareFirst, magnitudeOf, type Place } from "./ordering.ts";
 
 /** In the order that they are to be read. They may also find some entities from before the place. */
 export function queriesOf(
   kind: string,
   columns: Column[],
-  { filters, band }: Strand,
+  { filters, interval }: IndexScan,
   after: Place | undefined,
 ): Query[] {
   const query = (from: number, own: Filter[]): Query => ({
@@ -24,7 +24,7 @@ export function queriesOf(
   });
   const [first, value] = [columns[0], after?.[0]];
   if (!first) return [];
-  const within = (some: Band): Query[] => {
+  const within = (some: Interval): Query[] => {
     const { lower, upper } = some;
     const order = lower && upper ? compare(valueOrder(lower.value), valueOrder(upper.value)) : -1;
     if (order > 0 || (order === 0 && !(lower?.inclusive && upper?.inclusive))) return [];
@@ -48,10 +48,12 @@ export function queriesOf(
       ]),
     ];
   };
-  if (!after || !value) return within(band);
+  if (!after || !value) return within(interval);
 
   // First the rest of those that are equal in all but the key, then in one column fewer, and so on.
-  const ties = isInside(band, value) ? columns.slice(1).map((_, i) => columns.length - 1 - i) : [];
+  const ties = isInside(interval, value)
+    ? columns.slice(1).map((_, i) => columns.length - 1 - i)
+    : [];
   const tied = ties.map((level) =>
     query(
       level,
@@ -66,21 +68,21 @@ export function queriesOf(
         ),
     ),
   );
-  const rest = beyond(band, value, first.descending);
+  const rest = beyond(interval, value, first.descending);
   return [...tied, ...(rest ? within(rest) : [])];
 }
 
-/** The part of a band that comes after `value`. */
-function beyond(band: Band, value: Value, descending: boolean): Band | undefined {
+/** The part of an interval that comes after `value`. */
+function beyond(interval: Interval, value: Value, descending: boolean): Interval | undefined {
   const [near, far] = descending ? (["upper", "lower"] as const) : (["lower", "upper"] as const);
   const sign = descending ? -1 : 1;
   const magnitude = magnitudeOf(value);
-  const holdsDoubles = [band.lower, band.upper].every(
+  const holdsDoubles = [interval.lower, interval.upper].every(
     (edge) => edge?.value.valueType === "doubleValue",
   );
   let edge = { value, inclusive: false };
   if (magnitude !== undefined && holdsDoubles !== (value.valueType === "doubleValue")) {
-    // The nearest number of the band's own type.
+    // The nearest number of the interval's own type.
     const whole =
       typeof magnitude === "bigint"
         ? magnitude
@@ -90,9 +92,11 @@ function beyond(band: Band, value: Value, descending: boolean): Band | undefined
       : integerValue(whole);
     edge = { value: nearest, inclusive: sign * compareFirst(nearest, value) > 0 };
   } else if (magnitude === undefined && holdsDoubles) {
-    return sign * compareFirst(doubleValue(0), value) > 0 ? band : undefined;
+    return sign * compareFirst(doubleValue(0), value) > 0 ? interval : undefined;
   }
-  const old = band[near];
+  const old = interval[near];
   const order = old ? sign * compare(valueOrder(edge.value), valueOrder(old.value)) : 1;
-  return order > 0 || (order === 0 && !edge.inclusive) ? { [near]: edge, [far]: band[far] } : band;
+  return order > 0 || (order === 0 && !edge.inclusive)
+    ? { [near]: edge, [far]: interval[far] }
+    : interval;
 }

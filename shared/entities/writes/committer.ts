@@ -12,7 +12,7 @@ import { randomId } from "../../runtime/clock.ts";
 import { hasClass, isConflict, isRefusal, isRetryable } from "../../runtime/errors.ts";
 import { backoffMs, type Timing, withRetries } from "../../runtime/retry.ts";
 import { StatusError } from "../../runtime/status.ts";
-import type { Gate } from "../../throttle/lease/admission.ts";
+import type { Admission } from "../../throttle/lease/admission.ts";
 import type { Contention, Versions } from "../../throttle/lease/contention.ts";
 import { shardsAt, type Widths } from "../../totals/counters/width.ts";
 import type { Journal } from "./journal.ts";
@@ -26,7 +26,7 @@ const MAX_OUTAGES = 6;
 
 export interface Committing extends Timing {
   config: KindsConfig;
-  gate: Gate;
+  admission: Admission;
   widths: Widths;
   contention: Contention;
   journal?: Journal;
@@ -43,14 +43,14 @@ class Unknowable extends StatusError {
   }
 }
 
-/** The outcomes of as many of the first writes as went in one commit. `paid` is what the gate was given for them. */
+/** The outcomes of as many of the first writes as went in one commit. `paid` is what the admission was given for them. */
 export async function commitSome(
   how: Committing,
   from: number,
   writes: Write[],
   paid: number,
 ): Promise<Outcome[]> {
-  const { clock, random, gate, journal, atomic, contention } = how;
+  const { clock, random, admission, journal, atomic, contention } = how;
   // Without a journal: the commit whose reply was lost.
   let doubt: Plan | undefined;
   let some = writes;
@@ -59,19 +59,19 @@ export async function commitSome(
     try {
       const recorded = conflicts + outages > 0 && (await journal?.read(from));
       if (recorded) return recorded;
-      if (doubt && (await hasLanded(gate.db, doubt))) return doubt.outcomes;
+      if (doubt && (await hasLanded(admission.db, doubt))) return doubt.outcomes;
       if (doubt && conflicts > 0) throw new Unknowable();
       // The same guards let a commit apply only once. A new plan could apply beside it.
       plan = doubt ?? (await planOf(how, some));
       const entries = journal ? [journal.entry(from, plan.outcomes)] : [];
       await commit(how, [...plan.mutations, ...entries], owed);
       if (contention.isUnexplained)
-        gate.lease.overloaded(contention.passed(versionsOf(from, some, plan)));
+        admission.lease.overloaded(contention.passed(versionsOf(from, some, plan)));
       return plan.outcomes;
     } catch (error) {
       if (!(error instanceof StatusError) || error instanceof Unknowable) throw error;
       if (error.retryAfterMs !== undefined) throw doubt ? new Unknowable() : error;
-      gate.lease.failed(error);
+      admission.lease.failed(error);
       const refused = plan && isRefusal(error);
       const lost = plan && isConflict(error);
       if (plan && hasClass(error, "contention") && !isShared(some, plan))
@@ -122,42 +122,48 @@ function isShared(writes: Write[], { mutations }: Plan): boolean {
 }
 
 function planOf(
-  { gate, config, clock, random, widths, atomic, keepManaged }: Committing,
+  { admission, config, clock, random, widths, atomic, keepManaged }: Committing,
   writes: Write[],
 ): Promise<Plan> {
   const [nowMs, chance] = [clock.now(), random()];
   const shardOf = (counter: string): number =>
     Math.floor(chance * shardsAt(widths.get(counter), nowMs));
   return planWrites(
-    { db: gate.db, config, nowMs, id: randomId(random), atomic, keepManaged, shardOf },
+    { db: admission.db, config, nowMs, id: randomId(random), atomic, keepManaged, shardOf },
     writes,
   );
 }
 
-async function commit({ gate }: Committing, mutations: Mutation[], paid: number): Promise<void> {
+async function commit(
+  { admission }: Committing,
+  mutations: Mutation[],
+  paid: number,
+): Promise<void> {
   const bytes = mutations.reduce((sum, mutation) => sum + mutationBytes(mutation), 0);
   if (bytes > MAX_REQUEST_BYTES)
     throw new StatusError(
       "INVALID_ARGUMENT",
       "with their history, the writes are over the 10 MiB that a commit holds",
     );
-  await gate.afford(billFor(mutations));
-  gate.lease.pay({
+  await admission.afford(billFor(mutations));
+  admission.lease.pay({
     writes: Math.max(0, mutations.length - paid),
     bytes: paid > 0 ? 0 : bytes,
     entities: 0,
   });
   if (mutations.length > 0)
-    await gate.lease.watch({ writes: mutations.length, bytes }, () => gate.db.commit(mutations));
+    await admission.lease.watch({ writes: mutations.length, bytes }, () =>
+      admission.db.commit(mutations),
+    );
 }
 
 /** Records outcomes that changed nothing, unless a repeat has got further with the same writes. */
 async function settle(how: Committing, from: number, outcomes: Outcome[]): Promise<Outcome[]> {
-  const { journal, gate } = how;
+  const { journal, admission } = how;
   if (!journal) return outcomes;
   return withRetries(how, async () => {
     const earlier = await journal.read(from);
-    if (!earlier) await gate.db.commit([journal.entry(from, outcomes)]);
+    if (!earlier) await admission.db.commit([journal.entry(from, outcomes)]);
     return earlier ?? outcomes;
   });
 }

@@ -5,7 +5,7 @@
 import { z } from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Mutation } from "../../datastore/wire/messages.ts";
-import { RECEIPTS, type Ticket } from "../../http/receipts.ts";
+import { type IdempotencyToken, RECEIPTS } from "../../http/receipts.ts";
 import { type Outcome, outcomeSchema } from "./outcome.ts";
 
 /** An atomic request that failed has up to 10,000 messages, and wrote nothing. */
@@ -13,17 +13,17 @@ const MAX_ENTRY_LENGTH = 900_000;
 
 export class Journal {
   readonly #db: Database;
-  readonly #ticket: Ticket;
+  readonly #token: IdempotencyToken;
 
-  constructor(db: Database, ticket: Ticket) {
+  constructor(db: Database, token: IdempotencyToken) {
     this.#db = db;
-    this.#ticket = ticket;
+    this.#token = token;
   }
 
   /** Throws a 409 if the key was another request's. */
   async read(from: number): Promise<Outcome[] | undefined> {
-    const receipt = (await RECEIPTS.get(this.#db, this.#ticket.keyOfPart(from)))?.value;
-    const conflict = receipt && this.#ticket.conflictWith(receipt);
+    const receipt = (await RECEIPTS.get(this.#db, this.#token.keyOfPart(from)))?.value;
+    const conflict = receipt && this.#token.conflictWith(receipt);
     if (conflict) throw conflict;
     return receipt && z.array(outcomeSchema).parse(receipt.answer);
   }
@@ -35,6 +35,6 @@ export class Journal {
         ...outcome,
         error: error && [error[0], "see the first answer"],
       }));
-    return RECEIPTS.insert(this.#ticket.keyOfPart(from), this.#ticket.receipt(stored));
+    return RECEIPTS.insert(this.#token.keyOfPart(from), this.#token.receipt(stored));
   }
 }

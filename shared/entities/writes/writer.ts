@@ -2,14 +2,14 @@ import { type KindsConfig, kindSettings, recordsEach } from "../../changes/setti
 import type { Database } from "../../datastore/calls/database.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { entityBytes } from "../../datastore/wire/size.ts";
-import { Ticket } from "../../http/receipts.ts";
+import { IdempotencyToken } from "../../http/receipts.ts";
 import { randomId } from "../../runtime/clock.ts";
-import { Turns } from "../../runtime/mutex.ts";
+import { Mutex } from "../../runtime/mutex.ts";
 import { type Timing, withRetries } from "../../runtime/retry.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { Budget } from "../../throttle/budget/budget.ts";
 import { sum } from "../../throttle/budget/shares.ts";
-import { Gate, type Load } from "../../throttle/lease/admission.ts";
+import { Admission, type Load } from "../../throttle/lease/admission.ts";
 import { Contention } from "../../throttle/lease/contention.ts";
 import { Widths } from "../../totals/counters/width.ts";
 import { type Committing, commitSome } from "./committer.ts";
@@ -28,18 +28,18 @@ type WriteServices = Timing & { db: Database; budget: Budget; config: KindsConfi
 /** Applies the writes that a caller is waiting for, in order, a commit at a time. */
 export class Writer {
   readonly #services: WriteServices;
-  readonly #gate: Gate;
+  readonly #admission: Admission;
   readonly #widths = new Widths();
   /** Commits that take numbers from a sequence would only conflict with each other. */
-  readonly #numbering = new Turns();
+  readonly #numbering = new Mutex();
 
   constructor(services: WriteServices) {
     this.#services = services;
-    this.#gate = new Gate(services.budget, services.db);
+    this.#admission = new Admission(services.budget, services.db);
   }
 
-  /** With a `ticket` it throws if it is cut short, since a repeat goes on. Without, the rest fail. */
-  async write(request: WriteRequest, ticket?: Ticket): Promise<WriteResult[]> {
+  /** With a `token` it throws if it is cut short, since a repeat goes on. Without, the rest fail. */
+  async write(request: WriteRequest, token?: IdempotencyToken): Promise<WriteResult[]> {
     const { db, config, clock, random } = this.#services;
     const { namespace = "", atomic, keepManaged } = request;
     const writes = request.writes.map((write) =>
@@ -47,16 +47,16 @@ export class Writer {
     );
     // Reading again does not show whether an increment was applied, so that needs a journal too.
     const own =
-      ticket ??
+      token ??
       (writes.some(({ op }) => op === "increment")
-        ? new Ticket(this.#services, randomId(random), "")
+        ? new IdempotencyToken(this.#services, randomId(random), "")
         : undefined);
-    const journal = own && new Journal(this.#gate.db, own);
+    const journal = own && new Journal(this.#admission.db, own);
     const how = {
       clock,
       random,
       config,
-      gate: this.#gate,
+      admission: this.#admission,
       widths: this.#widths,
       contention: new Contention(),
       journal,
@@ -65,7 +65,7 @@ export class Writer {
     };
 
     const outcomes: Outcome[] = [];
-    while (ticket && outcomes.length < writes.length) {
+    while (token && outcomes.length < writes.length) {
       const earlier = await withRetries(how, async () => journal?.read(outcomes.length));
       if (!earlier) break;
       outcomes.push(...earlier);
@@ -73,7 +73,7 @@ export class Writer {
     try {
       await this.#run(how, writes, outcomes);
     } catch (error) {
-      if (ticket || outcomes.length === 0 || !(error instanceof StatusError)) throw error;
+      if (token || outcomes.length === 0 || !(error instanceof StatusError)) throw error;
       outcomes.push(...writes.slice(outcomes.length).map(() => failed(error)));
     }
     await this.#fetchGotten(writes, outcomes);
@@ -81,13 +81,13 @@ export class Writer {
   }
 
   async #run(how: Committing, writes: Write[], outcomes: Outcome[]): Promise<void> {
-    const { clock, config, gate, atomic = false } = how;
+    const { clock, config, admission, atomic = false } = how;
     if (outcomes.length === writes.length) return;
     const endMs = clock.now() + MAX_RUN_MS;
     const loads = writes.map((write) => loadOf(config, write));
     const weight = (from: number, to?: number): number =>
       sum(loads.slice(from, to).map((load) => load.writes));
-    await gate.enter(weight(outcomes.length), atomic);
+    await admission.enter(weight(outcomes.length), atomic);
     try {
       for (let most = WRITES_A_COMMIT; outcomes.length < writes.length; ) {
         if (clock.now() > endMs)
@@ -97,7 +97,7 @@ export class Writer {
             1000,
           );
         const from = outcomes.length;
-        const count = await gate.admit(
+        const count = await admission.admit(
           atomic ? loads : oneCommitOf(loads.slice(from, from + most)),
           atomic,
         );
@@ -107,13 +107,13 @@ export class Writer {
         const numbered = some.some(
           (write) => "key" in write && kindSettings(config, kindOf(write.key)).sequence,
         );
-        const done = await (numbered ? this.#numbering.take(commit) : commit());
+        const done = await (numbered ? this.#numbering.run(commit) : commit());
         outcomes.push(...done);
-        gate.done(weight(from, outcomes.length));
+        admission.done(weight(from, outcomes.length));
         most = Math.min(WRITES_A_COMMIT, done.length < count ? done.length : 2 * most);
       }
     } finally {
-      gate.done(weight(outcomes.length));
+      admission.done(weight(outcomes.length));
     }
   }
 

@@ -10,7 +10,7 @@ import { hasClass, isConflict, isInternal, isRefusal } from "../../runtime/error
 import { logError } from "../../runtime/log.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { Lease } from "../../throttle/lease/lease.ts";
-import { PageLimit } from "../../throttle/limiters/batch-limit.ts";
+import { BatchLimit } from "../../throttle/limiters/batch-limit.ts";
 import type { Engine } from "../engine.ts";
 import { POSITIONS, type Positions, positionsKey } from "./positions.ts";
 
@@ -21,10 +21,10 @@ const MAX_ABORTED_IN_A_ROW = 3;
 
 type CleanupServices = Store & Pick<Engine, "log" | "budget" | "pageSize">;
 
-export type CleanupStep = (broom: Broom) => Promise<void>;
+export type CleanupStep = (cleaner: Cleaner) => Promise<void>;
 
 /** Deletes Upkeep's own records under the budget, for as long as one tick of `cron` may. */
-export class Broom {
+export class Cleaner {
   readonly engine: CleanupServices;
   readonly #lease: Lease;
   readonly #endMs: number;
@@ -101,7 +101,7 @@ export class Broom {
     mutationsOf: (some: T[]) => Mutation[] | Promise<Mutation[]>,
   ): Promise<T[]> {
     const { db, pageSize } = this.engine;
-    const limit = new PageLimit();
+    const limit = new BatchLimit();
     const skipped: T[] = [];
     let from = 0;
     for (let aborted = 0; from < records.length && (await this.#ready()); ) {

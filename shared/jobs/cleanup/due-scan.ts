@@ -4,7 +4,7 @@ import { allOf, filter } from "../../datastore/wire/filters.ts";
 import type { EntityResult, Query } from "../../datastore/wire/messages.ts";
 import { hasClass } from "../../runtime/errors.ts";
 import { MAX_PAGE_BYTES } from "../../selection/sources/source.ts";
-import { type Broom, rotated } from "./cleaner.ts";
+import { type Cleaner, rotated } from "./cleaner.ts";
 import type { ColumnPosition } from "./positions.ts";
 
 /** Fewer deleted rows than this are cheaper to cross than to avoid, which takes a query for each bucket. */
@@ -20,9 +20,9 @@ export interface DueScan {
   visit(rows: EntityResult[]): Promise<number>;
 }
 
-export async function visitDue(broom: Broom, scan: DueScan): Promise<void> {
-  const { clock, random } = broom.engine;
-  const { columns } = broom.positions;
+export async function visitDue(cleaner: Cleaner, scan: DueScan): Promise<void> {
+  const { clock, random } = cleaner.engine;
+  const { columns } = cleaner.positions;
   const name = `${scan.kind}.${scan.column}`;
   const position = columns[name] ?? { fromMs: {}, deleted: 0, rewoundAtMs: clock.now() };
   try {
@@ -30,13 +30,13 @@ export async function visitDue(broom: Broom, scan: DueScan): Promise<void> {
       const buckets = Array.from({ length: LAST_BUCKET + 1 }, (_, bucket) => bucket);
       for (const bucket of rotated(buckets, random)) {
         const from = { bucket, atMs: position.fromMs[bucket] ?? 0 };
-        await scanFrom(broom, scan, position, from, { bucket, atMs: scan.beforeMs });
+        await scanFrom(cleaner, scan, position, from, { bucket, atMs: scan.beforeMs });
       }
-      if (broom.stopped || Math.abs(clock.now() - position.rewoundAtMs) < REWIND_MS) return;
+      if (cleaner.stopped || Math.abs(clock.now() - position.rewoundAtMs) < REWIND_MS) return;
       // Datastore compacts deleted rows away by and by.
       [position.deleted, position.rewoundAtMs] = [Math.floor(position.deleted / 2), clock.now()];
     }
-    await scanFrom(broom, scan, position);
+    await scanFrom(cleaner, scan, position);
   } catch (error) {
     if (hasClass(error, "timeout")) position.deleted = Math.max(position.deleted, WORTH_AVOIDING);
     throw error;
@@ -47,7 +47,7 @@ export async function visitDue(broom: Broom, scan: DueScan): Promise<void> {
 
 /** It reads only the index, which costs one read a query, and skips what is not due in each bucket. */
 async function scanFrom(
-  broom: Broom,
+  cleaner: Cleaner,
   scan: DueScan,
   position: ColumnPosition,
   start?: Due,
@@ -59,19 +59,21 @@ async function scanFrom(
   const isDue = (row: EntityResult | undefined): row is EntityResult =>
     (dueOf(row)?.atMs ?? Infinity) < beforeMs;
 
-  for (let from = start, startCursor: Buffer | undefined; !broom.stopped; ) {
-    const { rows, finished, endCursor } = await broom.query({
+  for (let from = start, startCursor: Buffer | undefined; !cleaner.stopped; ) {
+    const { rows, finished, endCursor } = await cleaner.query({
       ...queryOf(scan, from, end),
       startCursor,
     });
     const due = rows.filter(isDue);
-    for (let keys = due.map(({ entity }) => entity.key); keys.length > 0 && !broom.stopped; ) {
-      const found = await broom.retrying(() => broom.engine.db.lookupUpTo(keys, MAX_PAGE_BYTES));
+    for (let keys = due.map(({ entity }) => entity.key); keys.length > 0 && !cleaner.stopped; ) {
+      const found = await cleaner.retrying(() =>
+        cleaner.engine.db.lookupUpTo(keys, MAX_PAGE_BYTES),
+      );
       // One that has come into use again has a later time.
       position.deleted += await scan.visit(found.filter(isDue));
       keys = keys.slice(found.length);
     }
-    if (broom.stopped) return;
+    if (cleaner.stopped) return;
     for (const { bucket, atMs } of due.flatMap((row) => dueOf(row) ?? []))
       position.fromMs[bucket] = Math.max(atMs, position.fromMs[bucket] ?? 0);
 

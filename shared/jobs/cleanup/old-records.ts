@@ -13,7 +13,7 @@ import { FAILURES } from "../records/failures.ts";
 import { hasEnded, JOBS, type Job, jobKey, undoableUntilMs } from "../records/job.ts";
 import { SHARDS } from "../records/shard.ts";
 import { UNDOS } from "../records/undo-data.ts";
-import type { Broom, CleanupStep } from "./cleaner.ts";
+import type { Cleaner, CleanupStep } from "./cleaner.ts";
 import { visitDue } from "./due-scan.ts";
 
 export interface Clearable {
@@ -31,20 +31,20 @@ type Prefix = [kind: string, prefix: string];
 /** The steps that delete expired records, expired undo data and old jobs. */
 export function clearingOld({ expiring, ofJobs, keepFor }: Clearable): CleanupStep[] {
   return [
-    (broom) => clearJobs(broom, ofJobs, keepFor),
-    ...expiring.map((kind) => (broom: Broom) => clearExpired(broom, kind)),
+    (cleaner) => clearJobs(cleaner, ofJobs, keepFor),
+    ...expiring.map((kind) => (cleaner: Cleaner) => clearExpired(cleaner, kind)),
   ];
 }
 
-function clearExpired(broom: Broom, kind: string): Promise<void> {
-  return visitDue(broom, {
+function clearExpired(cleaner: Cleaner, kind: string): Promise<void> {
+  return visitDue(cleaner, {
     kind,
     column: "expiresAt",
-    beforeMs: broom.engine.clock.now(),
+    beforeMs: cleaner.engine.clock.now(),
     async visit(rows) {
       const records = rows.map(({ entity: { key }, version }) => ({ key, version }));
       // Such a record may come into use again.
-      const left = await broom.remove(records, (some) =>
+      const left = await cleaner.remove(records, (some) =>
         some.map(({ key, version }) => ({ delete: key, ...guard(version) })),
       );
       return records.length - left.length;
@@ -52,34 +52,34 @@ function clearExpired(broom: Broom, kind: string): Promise<void> {
   });
 }
 
-async function clearJobs(broom: Broom, kinds: string[], keepFor: string): Promise<void> {
-  const { clock } = broom.engine;
+async function clearJobs(cleaner: Cleaner, kinds: string[], keepFor: string): Promise<void> {
+  const { clock } = cleaner.engine;
   const each = (column: string, beforeMs: number, clear: (job: Job) => Promise<boolean>) => {
     const visit = async (rows: EntityResult[]): Promise<number> => {
       let cleared = 0;
-      for (const { value: job } of JOBS.readAll(rows, skipping(broom.engine)))
-        await broom.attempt(async () => {
-          if (!broom.stopped && (await clear(job))) cleared++;
+      for (const { value: job } of JOBS.readAll(rows, skipping(cleaner.engine)))
+        await cleaner.attempt(async () => {
+          if (!cleaner.stopped && (await clear(job))) cleared++;
         });
       return cleared;
     };
-    return broom.attempt(() => visitDue(broom, { kind: JOBS.kind, column, beforeMs, visit }));
+    return cleaner.attempt(() => visitDue(cleaner, { kind: JOBS.kind, column, beforeMs, visit }));
   };
-  await each("undoableUntil", clock.now(), (job) => clearUndo(broom, job));
+  await each("undoableUntil", clock.now(), (job) => clearUndo(cleaner, job));
   await each(
     "endedAt",
     clock.now() - durationMs(keepFor),
-    async (job) => undoableUntilMs(job) === undefined && clearJob(broom, job, kinds),
+    async (job) => undoableUntilMs(job) === undefined && clearJob(cleaner, job, kinds),
   );
 }
 
-async function clearUndo(broom: Broom, job: Job): Promise<boolean> {
-  const { engine } = broom;
+async function clearUndo(cleaner: Cleaner, job: Job): Promise<boolean> {
+  const { engine } = cleaner;
   const prefixes: Prefix[] = [
     [UNDOS.kind, job.id],
     [PARTS.kind, `${job.id}.${UNDOS.kind}`],
   ];
-  if (!(await isFree(engine, job)) || !(await clearPrefixes(broom, prefixes))) return false;
+  if (!(await isFree(engine, job)) || !(await clearPrefixes(cleaner, prefixes))) return false;
   await JOBS.change(
     engine,
     jobKey(engine.db, job.id),
@@ -89,8 +89,8 @@ async function clearUndo(broom: Broom, job: Job): Promise<boolean> {
 }
 
 /** The job's own record goes last, so that a tick that is cut short leaves nothing unlisted. */
-async function clearJob(broom: Broom, job: Job, kinds: string[]): Promise<boolean> {
-  const { engine } = broom;
+async function clearJob(cleaner: Cleaner, job: Job, kinds: string[]): Promise<boolean> {
+  const { engine } = cleaner;
   const key = jobKey(engine.db, job.id);
   const marked = await JOBS.change(
     engine,
@@ -103,31 +103,31 @@ async function clearJob(broom: Broom, job: Job, kinds: string[]): Promise<boolea
   const prefixes = [...kinds, PARTS.kind, FAILURES.kind, SHARDS.kind].map(
     (kind): Prefix => [kind, job.id],
   );
-  if (marked?.cleared !== "all" || !(await clearPrefixes(broom, prefixes))) return false;
-  return (await broom.remove([{ key }], deletesOf)).length === 0;
+  if (marked?.cleared !== "all" || !(await clearPrefixes(cleaner, prefixes))) return false;
+  return (await cleaner.remove([{ key }], deletesOf)).length === 0;
 }
 
 /** Says whether all are gone. */
-async function clearPrefixes(broom: Broom, prefixes: Prefix[]): Promise<boolean> {
+async function clearPrefixes(cleaner: Cleaner, prefixes: Prefix[]): Promise<boolean> {
   let complete = true;
-  for (const prefix of prefixes) if (!(await clearPrefix(broom, prefix))) complete = false;
-  if (complete) for (const prefix of prefixes) delete broom.positions.ranges[prefix.join(" ")];
+  for (const prefix of prefixes) if (!(await clearPrefix(cleaner, prefix))) complete = false;
+  if (complete) for (const prefix of prefixes) delete cleaner.positions.ranges[prefix.join(" ")];
   return complete;
 }
 
-async function clearPrefix(broom: Broom, [kind, prefix]: Prefix): Promise<boolean> {
-  const { ranges } = broom.positions;
+async function clearPrefix(cleaner: Cleaner, [kind, prefix]: Prefix): Promise<boolean> {
+  const { ranges } = cleaner.positions;
   const id = [kind, prefix].join(" ");
   const range = recordsOf(kind, prefix);
-  const home = broom.engine.db.partition(range.namespace);
+  const home = cleaner.engine.db.partition(range.namespace);
   let complete = true;
-  for (let name = ranges[id]; !broom.stopped; ) {
+  for (let name = ranges[id]; !cleaner.stopped; ) {
     const lower = name ? { at: { path: [{ kind, name }] }, inclusive: false } : range.lower;
-    const { rows, finished } = await broom.query({
+    const { rows, finished } = await cleaner.query({
       ...queryOf({ ...range, lower }, home),
       ...KEYS_ONLY,
     });
-    const left = await broom.remove(
+    const left = await cleaner.remove(
       rows.map(({ entity }) => entity),
       deletesOf,
     );

@@ -4,7 +4,7 @@ import { JOBS, type Job, jobKey } from "../records/job.ts";
 import { newShard, openShards, pageName, SHARDS, type Shard, shardKey } from "../records/shard.ts";
 import { addTally } from "../records/tally.ts";
 import { JOB_FAILED, launch, wake } from "./dispatch.ts";
-import { crewOf } from "./parallelism.ts";
+import { activeShardsOf } from "./parallelism.ts";
 
 const CLOSERS = 4;
 
@@ -54,10 +54,10 @@ export async function closeShard(
       ...(job.state === "failed" && JOB_FAILED),
     });
   if (job?.state !== "running") return;
-  // Looking for heirs reads every open shard.
+  // Looking for successors reads every open shard.
   const isContested = !budgetIsAmple || (job.spec.rate ?? job.spec.maxEntities) !== undefined;
   if (closed && successor) await launch(engine, job, [successor]);
-  else if (isContested) await wake(engine, job, (waiting) => heirs(job, waiting));
+  else if (isContested) await wake(engine, job, (waiting) => successors(job, waiting));
 }
 
 function without(job: Job, { id, tally, ceiling = tally.counts.changed }: Shard): Job {
@@ -69,15 +69,15 @@ function without(job: Job, { id, tally, ceiling = tally.counts.changed }: Shard)
   };
 }
 
-/** The shards that move up into the crew, and one that found no room in the budget. */
-function heirs(job: Job, waiting: Shard[]): Shard[] {
+/** The shards that may now run, and one that found no room in the budget. */
+function successors(job: Job, waiting: Shard[]): Shard[] {
   const starved = waiting.find((shard) => shard.waiting?.reason !== "rate");
-  const crew = crewOf(job);
+  const active = activeShardsOf(job);
   // Several may have closed at once. One that is only paying for its last page is left alone.
   const isBenched = ({ waiting: wait }: Shard): boolean =>
     wait?.reason === "rate" && wait.benched === true;
   return waiting.filter(
-    (shard) => shard === starved || (isBenched(shard) && crew.includes(shard.id)),
+    (shard) => shard === starved || (isBenched(shard) && active.includes(shard.id)),
   );
 }
 

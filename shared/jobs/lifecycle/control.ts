@@ -10,21 +10,21 @@ import { workOf } from "./work.ts";
 /** Mutations to commit together with a job's change. */
 export type Alongside = (job: Job) => Promise<Mutation[]>;
 
-export const STEERINGS = ["pause", "resume", "cancel"] as const;
-export type Steering = (typeof STEERINGS)[number];
+export const CONTROLS = ["pause", "resume", "cancel"] as const;
+export type Control = (typeof CONTROLS)[number];
 const STATES = { pause: "paused", resume: "running", cancel: "cancelled" } as const;
 
 /** Once a pause or a cancel returns, the job writes nothing more. Repeating a step is harmless. */
-export async function steerJob(
+export async function controlJob(
   engine: Engine,
   id: string,
-  steering: Steering,
+  control: Control,
   alongside?: Alongside,
 ): Promise<Job> {
-  const state = STATES[steering];
+  const state = STATES[control];
   const edit = (job: Job | undefined): Job => {
     if (!job) throw noSuchJob(id);
-    if (hasEnded(job) && job.state !== state) throw ended(job, steering);
+    if (hasEnded(job) && job.state !== state) throw ended(job, control);
     // Under a config that lacks its transform, say, the job would fail for good.
     if (state === "running") inField(`cannot resume job ${id}`, () => workOf(engine, job));
     if (job.state === state) return job;

@@ -1,7 +1,7 @@
 /** How many of a job's shards are worth running at once. */
 import { USEFUL_RATE } from "../../throttle/budget/claim.ts";
 import type { Rates } from "../../throttle/budget/ledger.ts";
-import { ONE_WORKER, PACED_WORKER } from "../../throttle/lease/lease.ts";
+import { GROUP_MODE_WORKER, ONE_WORKER } from "../../throttle/lease/lease.ts";
 import type { Job } from "../records/job.ts";
 
 const DEFAULT_MAX_SHARDS = 32;
@@ -14,7 +14,7 @@ export function vacancies(
   most = spec.maxShards ?? DEFAULT_MAX_SHARDS,
 ): number {
   const useful = Math.min(
-    writes / (limitsGroups ? PACED_WORKER : USEFUL_RATE),
+    writes / (limitsGroups ? GROUP_MODE_WORKER : USEFUL_RATE),
     (spec.rate ?? Infinity) / USEFUL_RATE,
     requests / ONE_WORKER.requests,
   );
@@ -22,12 +22,12 @@ export function vacancies(
 }
 
 /** The shards that share a job's `rate`. After it is lowered, the others wait for a place. */
-export function crewOf({ spec, open }: Job): number[] {
+export function activeShardsOf({ spec, open }: Job): number[] {
   return open.slice(0, Math.ceil((spec.rate ?? Infinity) / USEFUL_RATE));
 }
 
 /** The entities a second that a shard may scan. */
 export function rateOf(job: Job, shard: number): number {
-  const crew = crewOf(job);
-  return crew.includes(shard) ? (job.spec.rate ?? Infinity) / crew.length : 0;
+  const active = activeShardsOf(job);
+  return active.includes(shard) ? (job.spec.rate ?? Infinity) / active.length : 0;
 }

@@ -11,19 +11,19 @@ import { failJob, launch } from "./dispatch.ts";
 export const MAX_STALL_MS = 6 * 3_600_000;
 
 /** Enqueues again the shards that have gone quiet, or `all` of them, and says how many. */
-export async function sweep(engine: Dispatcher, all: boolean): Promise<number> {
+export async function recoverShards(engine: Dispatcher, all: boolean): Promise<number> {
   let revived = 0;
   for await (const job of runningJobs(engine)) {
     // One job's trouble must not keep the others stalled.
-    revived += await sweepJob(engine, job, all).catch((error) => {
-      logError(engine.log, "cannot sweep a job", error, { job: job.id });
+    revived += await recoverJob(engine, job, all).catch((error) => {
+      logError(engine.log, "cannot recover a job", error, { job: job.id });
       return 0;
     });
   }
   return revived;
 }
 
-export async function sweepJob(engine: Dispatcher, job: Job, all = false): Promise<number> {
+export async function recoverJob(engine: Dispatcher, job: Job, all = false): Promise<number> {
   const nowMs = engine.clock.now();
   const isQuiet = (shard: Shard): boolean => nowMs - shard.dueAtMs >= QUIET_MS;
   const shards = await withRetries(engine, () => openShards(engine.db, job));

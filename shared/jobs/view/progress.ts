@@ -2,7 +2,7 @@
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Job } from "../records/job.ts";
 import { SHARDS, type Shard, shardKey } from "../records/shard.ts";
-import { addPace } from "../records/throughput.ts";
+import { addThroughput } from "../records/throughput.ts";
 import type { Progress } from "./schema.ts";
 
 /** Besides the open ones. Each costs a read. */
@@ -19,15 +19,15 @@ export async function progressOf(db: Database, job: Job): Promise<Progress> {
     ids.map((id) => shardKey(db, job.id, id)),
   );
   const shards = stored.map(({ value }) => value);
-  const pace = shards
+  const throughput = shards
     .filter(({ id }) => job.open.includes(id))
-    .reduce((sum, { tally }) => addPace(sum, tally.pace), job.tally.pace);
+    .reduce((sum, { tally }) => addThroughput(sum, tally.pace), job.tally.pace);
   return {
     shards: shards.map((shard) => shardView(job, shard)),
-    throughput: pace && {
-      from: new Date(pace.first * pace.stepMs).toISOString(),
-      stepMs: pace.stepMs,
-      scanned: pace.scanned,
+    throughput: throughput && {
+      from: new Date(throughput.first * throughput.stepMs).toISOString(),
+      stepMs: throughput.stepMs,
+      scanned: throughput.scanned,
     },
   };
 }

@@ -56,7 +56,7 @@ export function viewOf(engine: Viewer, job: Job, shards: Shard[] = []): JobView 
     retriedBy,
     waiting: running ? waitOf(shards, engine.clock.now()) : undefined,
     error,
-    ...(spec.dryRun && rehearsalOf(engine, job, tally)),
+    ...(spec.dryRun && dryRunView(engine, job, tally)),
     report: operationOf(engine, spec.type).report?.(findings, spec),
   };
 }
@@ -73,7 +73,7 @@ function waitOf(shards: Shard[], nowMs: number): JobView["waiting"] {
     : undefined;
 }
 
-function rehearsalOf(
+function dryRunView(
   { config }: Viewer,
   { open }: Job,
   tally: Tally,

@@ -20,7 +20,7 @@ import type { Tally } from "../records/tally.ts";
 import { undoRecords } from "../records/undo-data.ts";
 
 /** A page that is ready to commit. */
-export interface Draft extends Pick<Decision, "committed"> {
+export interface PageCommit extends Pick<Decision, "committed"> {
   mutations: Mutation[];
   rest: Segment[];
   tally: Omit<Tally, "billed">;
@@ -29,12 +29,12 @@ export interface Draft extends Pick<Decision, "committed"> {
   realBytes: number;
 }
 
-export async function draftOf(
+export async function buildCommit(
   { db, config }: { db: Database; config: KindsConfig },
   spec: Spec,
   shard: Shard,
   decision: Decision,
-): Promise<Draft> {
+): Promise<PageCommit> {
   const { skipped, counted = 0, rest, records = [], findings = [] } = decision;
   const barred = decision.changes.filter(
     ({ key, after }) => !after && isProtected(config, kindOf(key)),
@@ -57,7 +57,7 @@ export async function draftOf(
     ...records,
     ...failures.map((failure) => recordFailure(db, shard.job, failure)),
   ];
-  const rehearsed = spec.dryRun
+  const dryRunFindings = spec.dryRun
     ? [realRunAdds(billFor(writes)), ...(await sample(db, changes, shard.tally.findings))]
     : [];
   const byKind = sums(
@@ -77,7 +77,7 @@ export async function draftOf(
     rest,
     tally: {
       counts: { scanned, changed, skipped, failed: failures.length },
-      findings: addFindings(byKind, ...rehearsed, ...findings),
+      findings: addFindings(byKind, ...dryRunFindings, ...findings),
     },
     cost: {
       // The checkpoint is a write too.

@@ -5,7 +5,7 @@ import type { Cost } from "../../throttle/lease/lease.ts";
 import { BatchSizer } from "../../throttle/limiters/batch-sizer.ts";
 import type { Engine } from "../engine.ts";
 import { MAX_COMMIT_WRITES } from "../operation.ts";
-import type { Draft } from "./page-commit.ts";
+import type { PageCommit } from "./page-commit.ts";
 
 /** Leaves room under the 10 MiB limit for what the wire adds to the stored size. */
 export const MAX_COMMIT_BYTES = 7 * 2 ** 20;
@@ -53,8 +53,8 @@ export class PageSize {
     return Math.max(1, Math.floor(most));
   }
 
-  /** How many times too big a draft is. It fits if that is 1 or less. */
-  excess({ cost, mutations }: Draft, room: Cost): number {
+  /** How many times too big a commit is. It fits if that is 1 or less. */
+  excess({ cost, mutations }: PageCommit, room: Cost): number {
     return Math.max(
       // The few records that go with any page do not make it worth deciding again.
       cost.writes / Math.min(Math.max(2, room.writes) + 2, MAX_COMMIT_WRITES),
@@ -69,7 +69,7 @@ export class PageSize {
   }
 
   committed(
-    { size, taken, cost, mutations }: Draft & { size: number; taken: Taken },
+    { size, taken, cost, mutations }: PageCommit & { size: number; taken: Taken },
     latencyMs: number,
   ): void {
     const { db, clock } = this.#engine;

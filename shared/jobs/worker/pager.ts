@@ -6,25 +6,25 @@ import { backoffMs, withRetries } from "../../runtime/retry.ts";
 import { messageOf } from "../../runtime/status.ts";
 import { amid, type Page, type Segment, type Taken } from "../../selection/sources/source.ts";
 import type { Lease, Wait } from "../../throttle/lease/lease.ts";
-import { PageLimit } from "../../throttle/limiters/batch-limit.ts";
+import { BatchLimit } from "../../throttle/limiters/batch-limit.ts";
 import type { Engine } from "../engine.ts";
 import { type Decide, decided, Overfull, type Work } from "../operation.ts";
 import { pageName } from "../records/shard.ts";
 import type { Spec } from "../records/spec.ts";
 import { addTally } from "../records/tally.ts";
-import { paceAt } from "../records/throughput.ts";
+import { throughputAt } from "../records/throughput.ts";
 import { Aborts } from "./aborts.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 import { hasRoomFor, reserve } from "./max-entities.ts";
-import { type Draft, draftOf } from "./page-commit.ts";
+import { buildCommit, type PageCommit } from "./page-commit.ts";
 import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
 
 /** After contention, a page waits this many doublings of the backoff at the most: 200 ms. */
 const MAX_CONTENTION_BACKOFF = 3;
-const FUSE_WAIT_MS = 2000;
+const RESERVE_WAIT_MS = 2000;
 
 /** The first `size` rows of a page, and what to do about them. */
-interface Try extends Draft {
+interface Attempt extends PageCommit {
   size: number;
   taken: Taken;
   decide: Decide;
@@ -37,7 +37,7 @@ export class Pager {
   readonly #work: Work;
   readonly #checkpoint: Checkpoint;
   readonly #lease: Lease;
-  readonly #limit: PageLimit;
+  readonly #limit: BatchLimit;
   readonly #size: PageSize;
   readonly #aborts: Aborts;
   #lastError: unknown;
@@ -52,7 +52,9 @@ export class Pager {
     const { pageSize } = engine;
     // Slices that got nowhere may have timed out on their pages' size.
     const stalls = checkpoint.shard.stalled?.slices;
-    this.#limit = new PageLimit(stalls ? Math.ceil(pageSize / 4 ** Math.min(stalls, 8)) : Infinity);
+    this.#limit = new BatchLimit(
+      stalls ? Math.ceil(pageSize / 4 ** Math.min(stalls, 8)) : Infinity,
+    );
     this.#size = new PageSize(engine);
     this.#aborts = new Aborts((calls) => lease.overloaded(calls));
   }
@@ -79,7 +81,7 @@ export class Pager {
     const fitted = (await this.#lease.stillReady()) ?? (await this.#fit(page));
     if ("reason" in fitted) return fitted;
     if (
-      this.#blowsFuse(fitted) &&
+      this.#needsReserve(fitted) &&
       !(await reserve(
         this.#engine,
         this.#checkpoint,
@@ -90,14 +92,14 @@ export class Pager {
       return {
         reason: "budget",
         detail: "other shards hold the rest of maxEntities",
-        untilMs: clock.now() + FUSE_WAIT_MS,
+        untilMs: clock.now() + RESERVE_WAIT_MS,
       };
     const before = this.#checkpoint.shard;
     try {
       await this.#commit(fitted);
     } catch (error) {
       if (hasClass(error, "guard-ignored")) throw error;
-      // The draft is of no use once the shard has moved, and an empty one was not at fault.
+      // The commit is of no use once the shard has moved, and an empty one was not at fault.
       if (this.#checkpoint.shard !== before || fitted.mutations.length === 0 || fitted.size === 0)
         throw error;
       await this.#mend(fitted, error);
@@ -124,20 +126,20 @@ export class Pager {
     return undefined;
   }
 
-  #blowsFuse({ tally }: Draft): boolean {
+  #needsReserve({ tally }: PageCommit): boolean {
     return (
       this.#spec.maxEntities !== undefined &&
       !hasRoomFor(this.#checkpoint.shard, tally.counts.changed)
     );
   }
 
-  async #draft(size: number, taken: Taken, decide: Decide): Promise<Try> {
+  async #build(size: number, taken: Taken, decide: Decide): Promise<Attempt> {
     const { shard } = this.#checkpoint;
     const decision = await decide(taken, pageName(shard));
-    const draft = await draftOf(this.#engine, this.#spec, shard, decision);
-    if (draft.realBytes <= MAX_REQUEST_BYTES || size === 0)
-      return { size, taken, decide, ...draft };
-    if (size > 1) throw new Overfull(Math.floor((size * MAX_COMMIT_BYTES) / draft.realBytes));
+    const commit = await buildCommit(this.#engine, this.#spec, shard, decision);
+    if (commit.realBytes <= MAX_REQUEST_BYTES || size === 0)
+      return { size, taken, decide, ...commit };
+    if (size > 1) throw new Overfull(Math.floor((size * MAX_COMMIT_BYTES) / commit.realBytes));
     return this.#failing(
       size,
       taken,
@@ -145,41 +147,41 @@ export class Pager {
     );
   }
 
-  #failing(size: number, taken: Taken, cause: string): Promise<Try> {
+  #failing(size: number, taken: Taken, cause: string): Promise<Attempt> {
     const failures = taken.keys.map((key) => ({ key, cause }));
-    return this.#draft(size, taken, () => decided(taken, [], failures));
+    return this.#build(size, taken, () => decided(taken, [], failures));
   }
 
   /** As much of the page as one commit has room for. */
-  async #fit(page: Page & { decide: Decide }): Promise<Try | Wait> {
+  async #fit(page: Page & { decide: Decide }): Promise<Attempt | Wait> {
     const room = this.#lease.room;
     for (let size = page.size; ; ) {
-      let draft: Try;
+      let commit: Attempt;
       try {
-        draft = await this.#draft(size, page.take(size), page.decide);
+        commit = await this.#build(size, page.take(size), page.decide);
       } catch (error) {
         if (!(error instanceof Overfull) || size <= 1) throw error;
         size = Math.max(1, Math.min(size - 1, error.size));
         this.#size.overfull(size);
         continue;
       }
-      const excess = this.#size.excess(draft, room);
+      const excess = this.#size.excess(commit, room);
       if (size > 1 && excess > 1) {
         size = Math.max(1, Math.floor(size / excess));
         continue;
       }
-      const { deletes } = billFor(draft.mutations);
-      const need = { reads: 0, writes: draft.cost.writes - deletes, deletes };
+      const { deletes } = billFor(commit.mutations);
+      const need = { reads: 0, writes: commit.cost.writes - deletes, deletes };
       const left = await this.#lease.afford(need);
       const short = (["deletes", "writes"] as const).find((kind) => need[kind] > left[kind]);
-      if (!short) return draft;
+      if (!short) return commit;
       if (size <= 1 || left[short] < 1) return this.#lease.dailyWait(short);
       size = Math.max(1, Math.floor((size * left[short]) / need[short]));
     }
   }
 
-  async #commit(draft: Try, transaction?: Buffer): Promise<void> {
-    const { size, taken, mutations, rest, tally, cost, committed } = draft;
+  async #commit(commit: Attempt, transaction?: Buffer): Promise<void> {
+    const { size, taken, mutations, rest, tally, cost, committed } = commit;
     const { clock } = this.#engine;
     const { shard } = this.#checkpoint;
     const startMs = clock.now();
@@ -187,7 +189,7 @@ export class Pager {
       ...shard,
       segments: rest,
       pages: shard.pages + 1,
-      tally: addTally(shard.tally, { ...tally, pace: paceAt(startMs, tally.counts.scanned) }),
+      tally: addTally(shard.tally, { ...tally, pace: throughputAt(startMs, tally.counts.scanned) }),
       dueAtMs: startMs,
       waiting: undefined,
       stalled: undefined,
@@ -201,12 +203,12 @@ export class Pager {
     [this.#lastError, this.#abortsInARow] = [undefined, 0];
     this.#aborts.passed(taken, tally.counts.changed > 0);
     if (size === 0) return;
-    this.#size.committed(draft, clock.now() - startMs);
+    this.#size.committed(commit, clock.now() - startMs);
     this.#limit.pass(size);
   }
 
-  async #mend(draft: Try, error: unknown): Promise<void> {
-    const { size, mutations } = draft;
+  async #mend(commit: Attempt, error: unknown): Promise<void> {
+    const { size, mutations } = commit;
     const refused = isRefusal(error) || (isInternal(error) && isInternal(this.#lastError));
     this.#lastError = error;
     if (hasClass(error, "timeout")) this.#limit.halve(size);
@@ -216,22 +218,22 @@ export class Pager {
       return;
     if (hasClass(error, "contention")) {
       const { clock, random } = this.#engine;
-      this.#aborts.aborted(draft.taken, error);
+      this.#aborts.aborted(commit.taken, error);
       await clock.sleep(backoffMs(Math.min(this.#abortsInARow++, MAX_CONTENTION_BACKOFF), random));
     }
     if (this.#aborts.wantsNeighbours) return this.#aborts.skipNeighbours();
     if (size > 1) return refused ? this.#limit.refuse(size) : this.#limit.halve(size);
     this.#limit.isolate();
-    await (refused ? this.#fail(draft, error) : this.#tryUnderLock(draft));
+    await (refused ? this.#fail(commit, error) : this.#tryUnderLock(commit));
   }
 
-  async #fail({ size, taken }: Try, cause: unknown): Promise<void> {
+  async #fail({ size, taken }: Attempt, cause: unknown): Promise<void> {
     this.#aborts.clear();
     await this.#commit(await this.#failing(size, taken, messageOf(cause)));
   }
 
   /** For an entity that keeps changing, a transaction makes the application wait. */
-  async #tryUnderLock(first: Try): Promise<void> {
+  async #tryUnderLock(first: Attempt): Promise<void> {
     const { size, taken, decide } = first;
     const { db } = this.#engine;
     const attempts = this.#aborts.attemptsFor(taken);
@@ -241,10 +243,10 @@ export class Pager {
     const attempt = async (transaction: Buffer): Promise<void> => {
       const rows = (await db.lookup(taken.keys, transaction)).filter((row) => row !== undefined);
       versions.add(rows.map(({ version }) => version).join());
-      const draft = await this.#draft(size, { ...taken, rows }, decide);
+      const commit = await this.#build(size, { ...taken, rows }, decide);
       // The next turn finds room for it.
-      if (this.#blowsFuse(draft)) await db.commit([], transaction);
-      else await this.#commit(draft, transaction);
+      if (this.#needsReserve(commit)) await db.commit([], transaction);
+      else await this.#commit(commit, transaction);
     };
     try {
       await withRetries(

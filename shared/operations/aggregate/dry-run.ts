@@ -9,7 +9,7 @@ import { Folding } from "./folding.ts";
 import { entitiesOf } from "./step.ts";
 
 /** A dry run reads the entities that a run would, and leaves the aggregate alone. */
-export function rehearsal(
+export function dryRunOf(
   { db, job, startedAtMs }: JobContext,
   name: string,
   aggregate: Aggregate,

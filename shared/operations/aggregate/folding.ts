@@ -17,7 +17,7 @@ import { measure, merge, summaryOf } from "../../totals/aggregates/summary.ts";
 import { windowFinder } from "../../totals/aggregates/timeline.ts";
 import {
   addParts,
-  CENSUS,
+  ENTITY_COUNT,
   FINAL,
   idOf,
   SUBTOTALS,
@@ -29,7 +29,7 @@ import {
 /** How many totals a worker keeps, to spare reading again what it has just written. */
 const MAX_KNOWN = 5000;
 
-const SEEN: Share = { id: CENSUS, group: [], summary: summaryOf([]) };
+const SEEN: Share = { id: ENTITY_COUNT, group: [], summary: summaryOf([]) };
 
 /** What a page adds, by total. */
 export type Additions = Map<string, Total>;
@@ -116,8 +116,8 @@ export class Folding {
     // Only a conflict has a page decided twice at one size.
     if (this.#decidedAt === size) this.#known.clear();
     this.#decidedAt = size;
-    // The census also shows that the edition is not blank.
-    if (!additions.has(CENSUS)) additions.set(CENSUS, { group: [], parts: {} });
+    // The count of entities also shows that the edition is not blank.
+    if (!additions.has(ENTITY_COUNT)) additions.set(ENTITY_COUNT, { group: [], parts: {} });
     const owner = this.round.build && digest(page.slice(0, page.lastIndexOf("."))).slice(0, 12);
     const entries = [...additions];
     const unknown = [...additions.keys()].filter((id) => !this.#known.has(id));

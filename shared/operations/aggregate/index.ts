@@ -17,7 +17,7 @@ import { getState, STATES, type State } from "../../totals/aggregates/state.ts";
 import { rangesBetween } from "../../totals/aggregates/timeline.ts";
 import { turnOf } from "./claim.ts";
 import { dropping } from "./drop.ts";
-import { rehearsal } from "./dry-run.ts";
+import { dryRunOf } from "./dry-run.ts";
 import { Folding } from "./folding.ts";
 import { step } from "./step.ts";
 import { STEP, tagSchema } from "./tags.ts";
@@ -41,7 +41,7 @@ export const aggregate: Operation<Configured<AggregatesConfig>> = {
     if (drop) return dropping(context, name, dryRun);
     const entry = inField("name", () => named("aggregate", context.config.aggregates, name));
     return dryRun
-      ? rehearsal(context, name, entry, rebuild)
+      ? dryRunOf(context, name, entry, rebuild)
       : aggregating(context, name, entry, rebuild);
   },
   report(findings) {

@@ -10,7 +10,7 @@ import { abandoned, completed, plan } from "../../totals/aggregates/rounds.ts";
 import type { Aggregate } from "../../totals/aggregates/settings.ts";
 import type { Round, State } from "../../totals/aggregates/state.ts";
 import { rangesBetween } from "../../totals/aggregates/timeline.ts";
-import { CENSUS, SUBTOTALS, TOTALS, Totals } from "../../totals/aggregates/totals.ts";
+import { ENTITY_COUNT, SUBTOTALS, TOTALS, Totals } from "../../totals/aggregates/totals.ts";
 import { endOf } from "../../totals/aggregates/windows.ts";
 import { STEP, tagged } from "./tags.ts";
 
@@ -36,7 +36,7 @@ export async function step(
     const next = await continueBuild(context, state, round);
     if (next) return next;
     const blank =
-      round.build !== undefined && !(await new Totals(db, round.edition).lookup([CENSUS]))[0];
+      round.build !== undefined && !(await new Totals(db, round.edition).lookup([ENTITY_COUNT]))[0];
     state = completed(state, round, blank);
   } else if (state.round) {
     state = abandoned(state, state.round);

@@ -1,5 +1,5 @@
 /**
- * A cascade's trail: the keys that it has deleted, stored in the commit that deleted them. It is
+ * A cascade's deletion log: the keys that it has deleted, stored in the commit that deleted them. It is
  * the queue of dependants still to find, the list for the last pass, and the record that a cancel
  * leaves. However long it grows, a shard holds only a range of it.
  */
@@ -18,13 +18,14 @@ export interface Deleted {
   adjacent?: boolean;
 }
 
-export const TRAIL = new BundleKind<Deleted>("Trail");
+/** "Trail" is the name that it is stored by, here and in its segments' tag. */
+export const DELETION_LOG = new BundleKind<Deleted>("Trail");
 
 /** About how many dependants a record leads to, for splitting. */
 const WEIGHT = 500;
 
-/** On a range of the trail. `again` says that it has been followed before. */
-export const trailTagSchema = z.object({ trail: z.object({ again: z.boolean() }) });
+/** On a range of the deletion log. `again` says that it has been followed before. */
+export const logTagSchema = z.object({ trail: z.object({ again: z.boolean() }) });
 
 /** On segments that find what depends on one record's keys: through a reference, or else by descent. */
 export const leadSchema = z.object({
@@ -35,22 +36,26 @@ export const leadSchema = z.object({
 export type Lead = z.infer<typeof leadSchema>;
 
 function bound(name: string, inclusive: boolean): Bound {
-  return { at: { path: [{ kind: TRAIL.kind, name }] }, inclusive };
+  return { at: { path: [{ kind: DELETION_LOG.kind, name }] }, inclusive };
 }
 
-/** A job's whole trail, or what it was before the page called `before`. */
-export function wholeTrail(job: string, before?: string): Range {
-  const range = { ...recordsOf(TRAIL.kind, job), each: WEIGHT, tag: { trail: { again: true } } };
+/** A job's whole deletion log, or what it was before the page called `before`. */
+export function wholeLog(job: string, before?: string): Range {
+  const range = {
+    ...recordsOf(DELETION_LOG.kind, job),
+    each: WEIGHT,
+    tag: { trail: { again: true } },
+  };
   return before ? { ...range, upper: bound(before, false) } : range;
 }
 
 /** The segments with a new record of their shard's to follow. Dependants go before further roots. */
 export function withRecord(segments: Segment[], job: string, name: string): Segment[] {
   const shardPrefix = name.slice(0, name.lastIndexOf(".") + 1);
-  // Cuts leave exclusive bounds, so this is the end of the shard's trail and no other shard has what follows.
+  // Cuts leave exclusive bounds, so this is the end of the shard's deletion log and no other shard has what follows.
   const isOpenEnd = (segment: Segment): segment is Range => {
     const upper =
-      segment.type === "range" && segment.kind === TRAIL.kind && segment.tag
+      segment.type === "range" && segment.kind === DELETION_LOG.kind && segment.tag
         ? segment.upper
         : undefined;
     return Boolean(
@@ -58,12 +63,12 @@ export function withRecord(segments: Segment[], job: string, name: string): Segm
     );
   };
   const end = segments.find(isOpenEnd) ?? {
-    ...wholeTrail(job),
+    ...wholeLog(job),
     lower: bound(name, true),
     tag: { trail: { again: false } },
   };
   const urgency = ({ tag }: Segment): number =>
-    z.validate(leadSchema, tag) ? 0 : z.validate(trailTagSchema, tag) ? 1 : 2;
+    z.validate(leadSchema, tag) ? 0 : z.validate(logTagSchema, tag) ? 1 : 2;
   return [
     ...segments.filter((segment) => segment !== end),
     { ...end, upper: bound(name, true) },

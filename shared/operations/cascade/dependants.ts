@@ -1,4 +1,4 @@
-/** Reads what depends on the keys of a cascade's trail, and says what should become of it. */
+/** Reads what depends on the keys of a cascade's deletion log, and says what should become of it. */
 
 import { cleared, targetsOf } from "../../changes/references.ts";
 import type { Reference } from "../../changes/settings.ts";
@@ -15,7 +15,7 @@ import { unfailed } from "../../jobs/records/failures.ts";
 import { keyPage, listedAfter } from "../../selection/sources/key-source.ts";
 import { readRanges } from "../../selection/sources/selection-source.ts";
 import { emptyPage, type Page, type Segment, type Taken } from "../../selection/sources/source.ts";
-import { type Deleted, type Lead, TRAIL } from "./deletion-log.ts";
+import { DELETION_LOG, type Deleted, type Lead } from "./deletion-log.ts";
 import { type Found, rangesOf, search } from "./search.ts";
 
 export class Dependants {
@@ -33,7 +33,7 @@ export class Dependants {
     this.#dryRun = dryRun;
   }
 
-  /** The segments with the trail's first record replaced by its leads. */
+  /** The segments with the deletion log's first record replaced by its leads. */
   async expand(db: Database, segments: Segment[], again: boolean): Promise<Segment[]> {
     const page = await readRanges(db, segments, 1);
     const {
@@ -41,7 +41,7 @@ export class Dependants {
       rest,
     } = page.take(page.size);
     if (!row) return rest;
-    const bundle = await TRAIL.open(db, row);
+    const bundle = await DELETION_LOG.open(db, row);
     this.#latest = bundle;
     // Nothing that restricts was there a moment ago, when the keys were deleted.
     const followed = this.#references.filter(({ onDelete }) => again || onDelete !== "restrict");
@@ -65,7 +65,7 @@ export class Dependants {
     limit: number,
   ): Promise<Page & { decide: Decide }> {
     const [first, ...later] = segments;
-    if (this.#latest?.name !== lead.record) this.#latest = await TRAIL.get(db, lead.record);
+    if (this.#latest?.name !== lead.record) this.#latest = await DELETION_LOG.get(db, lead.record);
     const reference = this.#references.find(
       ({ from, property }) => from === lead.reference?.from && property === lead.reference.property,
     );

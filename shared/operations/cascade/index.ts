@@ -4,7 +4,7 @@ import { type Configured, type Decide, decided, type Work } from "../../jobs/ope
 import { namesAt } from "../../jobs/records/findings.ts";
 import { amid, emptyPage } from "../../selection/sources/source.ts";
 import type { Selection } from "../../selection/where/schema.ts";
-import { leadSchema, trailTagSchema, wholeTrail } from "./deletion-log.ts";
+import { leadSchema, logTagSchema, wholeLog } from "./deletion-log.ts";
 import { Dependants } from "./dependants.ts";
 import { type Cascading, settling } from "./settle.ts";
 
@@ -49,7 +49,7 @@ export function withDependants(
     // Nothing guards what a dry run counts, so two shards could both count an entity.
     maxShards: dryRun ? 1 : undefined,
     open: async (db) => [
-      ...(cascade ? context.retryOf.map((job) => wholeTrail(job)) : []),
+      ...(cascade ? context.retryOf.map((job) => wholeLog(job)) : []),
       ...(await roots.open(db)),
     ],
     estimate: async (db, segments) =>
@@ -58,9 +58,9 @@ export function withDependants(
     async read(db, first, limit) {
       let segments = first;
       for (let step = 0; segments[0] && step < MAX_EMPTY_STEPS; step++) {
-        const trail = trailTagSchema.safeParse(segments[0].tag).data?.trail;
-        if (trail) {
-          segments = await dependants.expand(db, segments, trail.again);
+        const log = logTagSchema.safeParse(segments[0].tag).data?.trail;
+        if (log) {
+          segments = await dependants.expand(db, segments, log.again);
           continue;
         }
         const lead = leadSchema.safeParse(segments[0].tag).data;
@@ -78,7 +78,7 @@ export function withDependants(
 
     after: (pass, findings, nextName) =>
       cascade && !dryRun && pass === 0 && namesAt(findings, "kinds").length > 0
-        ? [wholeTrail(context.job, nextName)]
+        ? [wholeLog(context.job, nextName)]
         : [],
   };
 }

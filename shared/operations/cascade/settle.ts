@@ -11,7 +11,7 @@ import type { Configured, Decide } from "../../jobs/operation.ts";
 import { unfailed } from "../../jobs/records/failures.ts";
 import { kindPath, type Path, sums } from "../../jobs/records/findings.ts";
 import { Marks, without } from "../common/marks.ts";
-import { TRAIL, withRecord } from "./deletion-log.ts";
+import { DELETION_LOG, withRecord } from "./deletion-log.ts";
 import { type Gone, restricted } from "./restrict.ts";
 
 export interface Cascading {
@@ -70,17 +70,17 @@ export function settling(
 
   return (decide, origin) => async (taken, name) => {
     const [descendants, adjacent] = [origin === "descent", origin === "stretch" || undefined];
-    let rehearsalReads = 0;
+    let dryRunReads = 0;
     const gone: Gone = async (keys) => {
       const before = db.billed.reads;
       const isGone = await deletedMarks.among(dryRun ? keys : []);
-      rehearsalReads += db.billed.reads - before;
+      dryRunReads += db.billed.reads - before;
       return isGone;
     };
     const decision = await decide(without(taken, await gone(taken.keys)), name);
     const findings = [
       ...(decision.findings ?? []),
-      ...(dryRun ? [realRunAdds({ reads: -rehearsalReads })] : []),
+      ...(dryRun ? [realRunAdds({ reads: -dryRunReads })] : []),
     ];
     const { allowed, failures } = await spare(decision.changes, gone);
 
@@ -103,7 +103,7 @@ export function settling(
 
     const followed = !cascade ? [] : descendants ? deletes.filter(isReferredTo) : deletes;
     const remembered = deletedMarks.add(name, dryRun ? deletes.map(({ key }) => key) : []);
-    // The last pass reads each record of the trail, and commits once for it.
+    // The last pass reads each record of the deletion log, and commits once for it.
     if (dryRun)
       findings.push(
         realRunAdds({
@@ -119,7 +119,7 @@ export function settling(
         changes.filter(({ after, counts }) => after && counts).map(({ key }) => key),
       ),
       ...(followed.length > 0
-        ? TRAIL.insert(
+        ? DELETION_LOG.insert(
             db,
             name,
             followed.map(({ key }) => ({ key, covered: descendants, adjacent })),

@@ -9,7 +9,7 @@ import type { Configured, Decide } from "../../jobs/operation.ts";
 import { sums } from "../../jobs/records/findings.ts";
 import { StatusError } from "../../runtime/status.ts";
 import { archive } from "../../totals/aggregates/archive.ts";
-import { paceOf } from "../../totals/aggregates/definition.ts";
+import { timingOf } from "../../totals/aggregates/definition.ts";
 import { Grouping, type Share } from "../../totals/aggregates/grouping.ts";
 import { usable } from "../../totals/aggregates/rounds.ts";
 import type { Aggregate, AggregatesConfig } from "../../totals/aggregates/settings.ts";
@@ -123,7 +123,7 @@ export class Aggregated {
     // The windows take a while to reach back as far as a `recheck` that was raised.
     const finalMs = Math.min(
       ...live.starts,
-      Math.floor(this.#context.clock.now() - paceOf(aggregate).recheckMs),
+      Math.floor(this.#context.clock.now() - timingOf(aggregate).recheckMs),
     );
     const windowOf = windowFinder(live.definition, [finalMs]);
     return (entity) => {

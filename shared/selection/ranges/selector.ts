@@ -15,7 +15,7 @@ import {
   isRange,
   soleLeaf,
 } from "../where/conditions.ts";
-import { type Band, bandsOf, spellingsOf } from "../where/intervals.ts";
+import { type Interval, intervalsOf, spellingsOf } from "../where/intervals.ts";
 import type { Selection } from "../where/schema.ts";
 import { boundAt, type Range } from "./range.ts";
 
@@ -38,7 +38,7 @@ export class Selector {
   readonly #conditions: Condition[];
   readonly #pins: Pin[] = [];
   readonly #property: string;
-  readonly #bands: Band[];
+  readonly #intervals: Interval[];
 
   /** `first` are conditions of the operation's own. The index serves them before any other, or goes by `orderBy`. */
   constructor(selection: Selection, home: Partition, first: Condition[] = [], orderBy?: string) {
@@ -69,18 +69,20 @@ export class Selector {
     if (keys && !orderBy && fits(keys.length, 2 * widest(keys))) {
       this.#property = KEY_PROPERTY;
       const edges = distinct(keys).map((value) => ({ value, inclusive: true }));
-      this.#bands = edges.map((edge) => ({ lower: edge, upper: edge }));
+      this.#intervals = edges.map((edge) => ({ lower: edge, upper: edge }));
       return;
     }
     const ranges = served.filter(isRange);
     this.#property =
       orderBy ?? ranges.find(({ property }) => property !== KEY_PROPERTY)?.property ?? KEY_PROPERTY;
-    this.#bands = bandsOf(ranges.filter(({ property }) => property === this.#property));
-    let count = this.#bands.length;
+    this.#intervals = intervalsOf(ranges.filter(({ property }) => property === this.#property));
+    let count = this.#intervals.length;
     bytesEach +=
       2 *
       widest(
-        this.#bands.flatMap(({ lower, upper }) => [lower?.value ?? [], upper?.value ?? []].flat()),
+        this.#intervals.flatMap(({ lower, upper }) =>
+          [lower?.value ?? [], upper?.value ?? []].flat(),
+        ),
       );
     for (const { property, operands } of equalities) {
       const values = distinct(operands.flatMap(spellingsOf));
@@ -112,7 +114,7 @@ export class Selector {
     const { kind, scan } = this.#selection;
     // With an order by a property, an ancestor would take a composite index.
     const ancestor = scan && this.#property !== KEY_PROPERTY ? undefined : this.#selection.ancestor;
-    let ranges = this.#bands.map(
+    let ranges = this.#intervals.map(
       ({ lower, upper }): Range => ({
         type: "range",
         namespace: home.namespaceId,

@@ -9,7 +9,7 @@ import { keyValue } from "../../datastore/wire/values.ts";
 import { hasClass } from "../../runtime/errors.ts";
 import { boundAt, countKeys, partAt, type Range, valueAt } from "../ranges/range.ts";
 import { placeOf, readRange } from "../sources/read-range.ts";
-import { rungsAbove } from "./probe-points.ts";
+import { pointsAbove } from "./probe-points.ts";
 
 /** What Apache Beam and App Engine's MapReduce settled on. */
 const SAMPLES_A_PIECE = 32;
@@ -50,15 +50,15 @@ export async function cutByProbing(db: Database, range: Range): Promise<Range[]>
   const [first] = (await readRange(db, range, 1, true)).rows;
   if (!first) return [range];
   const start = placeOf(first.entity, range, home);
-  const rungs = inside(range, rungsAbove(start), home);
+  const points = inside(range, pointsAbove(start), home);
 
-  // A binary search for the farthest rung with something beyond it. In a range that was cut
+  // A binary search for the farthest point with something beyond it. In a range that was cut
   // before, that is nearly always the first, so the search begins there.
   let found: Value | undefined;
-  for (let low = 0, high = rungs.length, middle = 0; low < high; middle = (low + high) >> 1) {
-    const rung = rungs[middle];
-    if (rung && (await countKeys(db, { ...range, lower: boundAt(rung, true, home) }, 1)))
-      [found, high] = [rung, middle];
+  for (let low = 0, high = points.length, middle = 0; low < high; middle = (low + high) >> 1) {
+    const point = points[middle];
+    if (point && (await countKeys(db, { ...range, lower: boundAt(point, true, home) }, 1)))
+      [found, high] = [point, middle];
     else low = middle + 1;
   }
   if (found) return cutAt(db, range, [found]);

@@ -1,6 +1,6 @@
 /**
- * A ladder above a value: points at about twice the distance each, farthest first. The farthest
- * rung with an entity beyond it shows how far the data reaches, whatever its scale or alphabet,
+ * Points above a value, each at about twice the distance of the last, farthest first. The farthest
+ * one with an entity beyond it shows how far the data reaches, whatever its scale or alphabet,
  * and without the descending key index that Datastore does not build.
  */
 
@@ -29,7 +29,7 @@ const CHARACTER_STEPS = doublings(17);
 /** Sorts before any likely kind or name. */
 const LEAST_TEXT = "\u0001";
 
-export function rungsAbove(value: Value): Value[] {
+export function pointsAbove(value: Value): Value[] {
   switch (value.valueType) {
     case "integerValue":
       return integersAbove(BigInt(value.integerValue), MAX_INTEGER).map(integerValue);
@@ -47,39 +47,41 @@ export function rungsAbove(value: Value): Value[] {
 }
 
 function integersAbove(integer: bigint, most: bigint): bigint[] {
-  return INTEGER_STEPS.map((step) => integer + step).filter((rung) => rung <= most);
+  return INTEGER_STEPS.map((step) => integer + step).filter((probe) => probe <= most);
 }
 
 function doublesAbove(double: number): number[] {
   const start = Math.max(double, -Number.MAX_VALUE);
-  const rungs = Array.from({ length: 2098 }, (_, i) => start + 2 ** (1023 - i));
-  return [...new Set(rungs)].filter((rung) => rung > start && Number.isFinite(rung));
+  const probes = Array.from({ length: 2098 }, (_, i) => start + 2 ** (1023 - i));
+  return [...new Set(probes)].filter((probe) => probe > start && Number.isFinite(probe));
 }
 
 /** Raises the first character, then keeps it and raises the second, and so on past the end. */
 function textsAbove(text: string): string[] {
-  const rungs: string[] = [];
+  const probes: string[] = [];
   let prefix = "";
   for (const character of [...text, "\0"]) {
     const points = CHARACTER_STEPS.map((step) => (character.codePointAt(0) ?? 0) + step);
     for (const point of points) {
       if (point < 0xd800 || (point > 0xdfff && point <= 0x10ffff))
-        rungs.push(prefix + String.fromCodePoint(point));
+        probes.push(prefix + String.fromCodePoint(point));
     }
     prefix += character;
   }
-  return rungs.filter((rung) => Buffer.byteLength(rung) <= MAX_INDEXED_BYTES);
+  return probes.filter((probe) => Buffer.byteLength(probe) <= MAX_INDEXED_BYTES);
 }
 
 /** At each level of the path: later kinds, then later names and ids. Last, the key's descendants. */
 function keysAbove({ partitionId, path }: Key): Key[] {
   const paths = path.flatMap((element, depth) =>
-    elementsAbove(element).map((rung) => [...path.slice(0, depth), rung]),
+    elementsAbove(element).map((probe) => [...path.slice(0, depth), probe]),
   );
   if (path.length < MAX_PATH_ELEMENTS) paths.push([...path, { kind: LEAST_TEXT, id: "1" }]);
   return paths
-    .filter((rung) => !rung.some(({ kind, name = "" }) => isReservedKind(kind) || isReserved(name)))
-    .map((rung) => ({ partitionId, path: rung }))
+    .filter(
+      (probe) => !probe.some(({ kind, name = "" }) => isReservedKind(kind) || isReserved(name)),
+    )
+    .map((probe) => ({ partitionId, path: probe }))
     .filter((key) => keyBytes(key) <= MAX_KEY_BYTES);
 }
 

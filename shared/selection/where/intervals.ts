@@ -1,6 +1,6 @@
 /**
- * Where in an index the values that meet a condition lie. Types sort in bands, so an open-ended
- * range would run on into other types, and numbers lie in two bands.
+ * Where in an index the values that meet a condition lie. Each type has its own stretch, so an open-ended
+ * range would run on into other types, and numbers lie in two stretches.
  */
 
 import type { Value } from "../../datastore/wire/messages.ts";
@@ -24,7 +24,7 @@ interface Edge {
   inclusive: boolean;
 }
 
-export interface Band {
+export interface Interval {
   lower?: Edge;
   upper?: Edge;
 }
@@ -49,36 +49,36 @@ export function spellingsOf(value: Value): Value[] {
   ];
 }
 
-/** The bands that hold every value meeting `ranges`, which are on one property, and little else. */
-export function bandsOf(ranges: Condition[]): Band[] {
+/** The intervals that hold every value meeting `ranges`, which are on one property, and little else. */
+export function intervalsOf(ranges: Condition[]): Interval[] {
   const first = ranges[0]?.operands[0];
   if (!first) return [{}];
   const types =
     numberOf(first) === undefined ? [first.valueType] : (["integerValue", "doubleValue"] as const);
   return types.map((type) => {
     const [lower, upper] = (EXTREMES[type] ?? []).map((value) => ({ value, inclusive: true }));
-    const band: Band = { lower, upper };
+    const interval: Interval = { lower, upper };
     for (const {
       op,
       operands: [operand = first],
     } of ranges) {
       const side = op.startsWith(">") ? "lower" : "upper";
       const edge = edgeIn(type, side, { value: operand, inclusive: op.endsWith("=") });
-      const order = band[side]
-        ? compare(valueOrder(edge.value), valueOrder(band[side].value))
+      const order = interval[side]
+        ? compare(valueOrder(edge.value), valueOrder(interval[side].value))
         : undefined;
       const tighter =
         order === undefined ||
         order === (side === "lower" ? 1 : -1) ||
         (order === 0 && !edge.inclusive);
-      if (tighter) band[side] = edge;
+      if (tighter) interval[side] = edge;
     }
-    return band;
+    return interval;
   });
 }
 
-/** A number as the edge of one numeric band. Where it must be rounded, the band errs wide. */
-function edgeIn(type: Value["valueType"], side: keyof Band, edge: Edge): Edge {
+/** A number as the edge of the interval of one numeric type. Where it must be rounded, the interval errs wide. */
+function edgeIn(type: Value["valueType"], side: keyof Interval, edge: Edge): Edge {
   const number = numberOf(edge.value);
   if (number === undefined) return edge;
   if (type === "doubleValue") {

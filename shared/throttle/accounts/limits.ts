@@ -1,8 +1,8 @@
 import type { Store } from "../../datastore/records/record.ts";
-import { Ticket } from "../../http/receipts.ts";
+import { IdempotencyToken } from "../../http/receipts.ts";
 import { named, validate } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";
-import { Lines } from "../../runtime/request-batcher.ts";
+import { RequestBatcher } from "../../runtime/request-batcher.ts";
 import { invalid, StatusError } from "../../runtime/status.ts";
 import type { Verdict } from "../limiters/verdict.ts";
 import { type Decision, limiterOf, type Rule, type Take, takeSchema } from "./settings.ts";
@@ -14,24 +14,26 @@ const OUTAGE_RETRY_MS = 1000;
 export class Limits {
   readonly #services: Store;
   readonly #rules: Record<string, Rule>;
-  readonly #lines: Lines<Pending, Verdict>;
+  readonly #batcher: RequestBatcher<Pending, Verdict>;
 
   constructor(services: Store, rules: Record<string, Rule>) {
     this.#services = services;
     this.#rules = rules;
-    this.#lines = new Lines(services.clock, (batch, untilMs) => settle(services, batch, untilMs));
+    this.#batcher = new RequestBatcher(services.clock, (batch, untilMs) =>
+      settle(services, batch, untilMs),
+    );
   }
 
   /** Rejects only for a bad request. */
   async take(name: string, request: unknown, idempotencyKey?: string): Promise<Decision> {
     const rule = named("limit", this.#rules, name);
     const take = checkTake(rule, validate(takeSchema, request));
-    const ticket =
+    const token =
       idempotencyKey === undefined
         ? undefined
-        : new Ticket(this.#services, idempotencyKey, ["take", name, take]);
+        : new IdempotencyToken(this.#services, idempotencyKey, ["take", name, take]);
     try {
-      return await this.#lines.join({ id: digest(name, take.key), rule, take, ticket });
+      return await this.#batcher.join({ id: digest(name, take.key), rule, take, token });
     } catch (error) {
       if (!(error instanceof StatusError) || error.status === "ALREADY_EXISTS") throw error;
       const { failOpen } = rule;

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { dueAt } from "../../datastore/records/due-column.ts";
 import { RecordKind, type Store } from "../../datastore/records/record.ts";
-import { Receipts, type Ticket } from "../../http/receipts.ts";
+import { type IdempotencyToken, Receipts } from "../../http/receipts.ts";
 import { randomId } from "../../runtime/clock.ts";
 import { isConflict, isRetryable } from "../../runtime/errors.ts";
 import type { Verdict } from "../limiters/verdict.ts";
@@ -27,7 +27,7 @@ export interface Pending {
   id: string;
   rule: Rule;
   take: Take;
-  ticket?: Ticket;
+  token?: IdempotencyToken;
 }
 
 /**
@@ -42,24 +42,24 @@ export async function settle(
   if (!batch[0]) return [];
   const { rule } = batch[0];
   const key = USAGES.key(db, batch[0].id);
-  const tickets = batch.flatMap(({ ticket }) => ticket ?? []);
+  const tokens = batch.flatMap(({ token }) => token ?? []);
   const tried = new Map<string, (Verdict | Error)[]>();
   for (let attempt = 1, outages = 0; ; attempt++) {
     try {
-      const [row, ...others] = await db.lookup([key, ...tickets.map((ticket) => ticket.key)]);
+      const [row, ...others] = await db.lookup([key, ...tokens.map((token) => token.key)]);
       const stored = row && USAGES.read(row);
       const landed = stored?.value.commits.map((id) => tried.get(id)).find(Boolean);
       if (landed) return landed;
 
-      const receipts = new Receipts(tickets, others);
+      const receipts = new Receipts(tokens, others);
       const limiter = limiterOf(rule, stored?.value.state);
       const before = limiter.state;
-      const verdicts = batch.map(({ take: { cost, peek, reserve }, ticket }) => {
-        const repeat = receipts.repeatOf(ticket, decisionSchema);
+      const verdicts = batch.map(({ take: { cost, peek, reserve }, token }) => {
+        const repeat = receipts.repeatOf(token, decisionSchema);
         if (repeat || peek) return repeat ?? limiter.peek(clock.now(), cost);
         const verdict = limiter.reserve(clock.now(), cost, reserve ? rule.maxReserved : 0);
         // A refusal writes nothing, not even a receipt, so its repeat is decided afresh.
-        if (verdict.allowed) receipts.add(ticket, verdict);
+        if (verdict.allowed) receipts.add(token, verdict);
         return verdict;
       });
       if (limiter.state === before) return verdicts;

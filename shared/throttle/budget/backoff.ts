@@ -1,6 +1,6 @@
 /** The fleet's answer to an overloaded database: cut the rate at once, and let it creep back. */
 
-export interface Brake {
+export interface Backoff {
   writesPerSecond: number;
   atMs: number;
 }
@@ -14,19 +14,19 @@ const FLOOR = 10;
  */
 const RECOVERY_MS = 40_000;
 
-export function brakeRate(brake: Brake | undefined, nowMs: number): number {
-  if (!brake) return Infinity;
-  return brake.writesPerSecond * Math.exp((Math.max(0, nowMs - brake.atMs) / RECOVERY_MS) ** 2);
+export function backoffRate(backoff: Backoff | undefined, nowMs: number): number {
+  if (!backoff) return Infinity;
+  return backoff.writesPerSecond * Math.exp((Math.max(0, nowMs - backoff.atMs) / RECOVERY_MS) ** 2);
 }
 
-/** The brake after the database strained at `writesPerSecond`. `failing` is the part of the calls that it failed. */
-export function pressBrake(
-  brake: Brake | undefined,
+/** The backoff after the database was overloaded at `writesPerSecond`. `failing` is the part of the calls that it failed. */
+export function backOff(
+  backoff: Backoff | undefined,
   writesPerSecond: number,
   failing: number,
   nowMs: number,
-): Brake {
-  if (brake && Math.abs(nowMs - brake.atMs) < HOLD_MS) return brake;
+): Backoff {
+  if (backoff && Math.abs(nowMs - backoff.atMs) < HOLD_MS) return backoff;
   const kept = Math.max(0.6, 0.85 - failing / 2);
   return { writesPerSecond: Math.max(FLOOR, writesPerSecond * kept), atMs: nowMs };
 }

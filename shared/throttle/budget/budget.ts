@@ -1,9 +1,9 @@
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Key } from "../../datastore/wire/messages.ts";
-import { Turns } from "../../runtime/mutex.ts";
+import { Mutex } from "../../runtime/mutex.ts";
 import type { Timing } from "../../runtime/retry.ts";
 import { EMPTY_LEDGER, LEDGERS, type Ledger } from "./ledger.ts";
-import { Strain } from "./overload-detector.ts";
+import { OverloadDetector } from "./overload-detector.ts";
 import type { Settings } from "./settings.ts";
 
 export interface Copy {
@@ -18,9 +18,9 @@ type Edit = (ledger: Ledger, nowMs: number) => Ledger;
 export class Budget {
   readonly settings: Settings;
   readonly timing: Timing;
-  readonly strain = new Strain();
+  readonly overload = new OverloadDetector();
   #copy: Copy = { ledger: EMPTY_LEDGER, atMs: -Infinity };
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
   /** The write that has yet to begin, which further edits can join. */
   #next: { edits: Edit[]; done: Promise<Copy> } | undefined;
 
@@ -47,7 +47,7 @@ export class Budget {
       return this.#next.done;
     }
     const edits = [edit];
-    const done = this.#turns.take(async () => {
+    const done = this.#mutex.run(async () => {
       this.#next = undefined;
       let atMs = 0;
       const ledger = await LEDGERS.change({ db, ...this.timing }, keyOf(db), (old) => {

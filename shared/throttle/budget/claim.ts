@@ -1,7 +1,7 @@
 /** When a holder enters, renews and leaves the ledger. Every write to it contends with the fleet. */
 
 import { keepWarm } from "../limiters/ramp-up.ts";
-import { pressBrake } from "./backoff.ts";
+import { backOff } from "./backoff.ts";
 import { fleetRates, type Ledger } from "./ledger.ts";
 import type { Settings } from "./settings.ts";
 import { allot, type Claim, goalOf, type Holder, sum } from "./shares.ts";
@@ -64,7 +64,7 @@ export function withClaim(
 }
 
 /** The ledger after a holder found the database failing that part of its calls. */
-export function withStrain(
+export function withBackoff(
   settings: Settings,
   ledger: Ledger,
   failing: number,
@@ -72,9 +72,11 @@ export function withStrain(
 ): Ledger {
   // The rate that was set may be far above anything that the fleet does.
   const leased = fleetRates(settings, ledger, nowMs).writes * sum(ledger.holders.map(goalOf));
-  const brake =
-    failing > 0 && leased > 0 ? pressBrake(ledger.brake, leased, failing, nowMs) : ledger.brake;
-  return brake === ledger.brake ? ledger : redivide(settings, { ...ledger, brake }, nowMs);
+  const backoff =
+    failing > 0 && leased > 0 ? backOff(ledger.brake, leased, failing, nowMs) : ledger.brake;
+  return backoff === ledger.brake
+    ? ledger
+    : redivide(settings, { ...ledger, brake: backoff }, nowMs);
 }
 
 /** Whether a newcomer would get work done that is not being done already. */

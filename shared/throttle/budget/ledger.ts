@@ -3,7 +3,7 @@ import { z } from "zod";
 import { billedSchema, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
 import { RecordKind } from "../../datastore/records/record.ts";
 import { rampRate } from "../limiters/ramp-up.ts";
-import { brakeRate } from "./backoff.ts";
+import { backoffRate } from "./backoff.ts";
 import { quotaDayEndMs } from "./quota-day.ts";
 import type { Settings } from "./settings.ts";
 import { sharesSchema } from "./shares.ts";
@@ -14,6 +14,7 @@ const ledgerSchema = sharesSchema.extend({
   /** What an operator has set. It outranks the config. */
   control: z.object({ writesPerSecond: z.number().optional(), paused: z.boolean() }),
   ramp: z.object({ startedAtMs: z.number(), activeAtMs: z.number() }).optional(),
+  /** The fleet's back-off, under the name that it is stored by. */
   brake: z.object({ writesPerSecond: z.number(), atMs: z.number() }).optional(),
   day: daySchema.optional(),
 });
@@ -44,8 +45,8 @@ export function fleetRates(
   } = settings;
   const set = ledger.control.writesPerSecond ?? settings.writesPerSecond;
   const ramped = rampUp ? rampRate(ledger.ramp, set, nowMs) : set;
-  const braked = brakeRate(ledger.brake, nowMs);
-  if (braked < ramped) return { writes: braked, bytes, requests, limitedBy: "overload" };
+  const backedOff = backoffRate(ledger.brake, nowMs);
+  if (backedOff < ramped) return { writes: backedOff, bytes, requests, limitedBy: "overload" };
   return { writes: ramped, bytes, requests, limitedBy: ramped < set ? "ramp-up" : undefined };
 }
 

@@ -11,7 +11,7 @@ const CALL_WEIGHT = 30;
 const BYTES_A_WRITE = 2000;
 
 /** Whether the database is struggling, as one instance sees it. A stray error does not count. */
-export class Strain {
+export class OverloadDetector {
   readonly #calls = new AdaptiveThrottle({ ratio: 1.1, windowMs: 10_000 });
   #best = { msEach: Infinity, atMs: 0 };
   #pending = false;

@@ -1,7 +1,7 @@
 import { BILLED_KINDS, type Billed } from "../../datastore/calls/billed.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { randomId } from "../../runtime/clock.ts";
-import { Turns } from "../../runtime/mutex.ts";
+import { Mutex } from "../../runtime/mutex.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { Budget } from "../budget/budget.ts";
@@ -24,12 +24,12 @@ const WAITS: Partial<Record<Wait["reason"], string>> = {
 export type Load = Omit<Cost, "entities">;
 
 /** One instance's lease for the writes that callers are waiting for. They go before any job. */
-export class Gate {
+export class Admission {
   /** Calls through this count against the budget. */
   readonly db: Database;
   readonly lease: Lease;
   readonly #budget: Budget;
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
   /** The writes that have been let in and are not yet done. */
   #backlog = 0;
 
@@ -64,7 +64,7 @@ export class Gate {
 
   /** Waits until a commit may be made, pays for as many of `loads` as it may hold, and says how many. */
   admit(loads: Load[], whole: boolean): Promise<number> {
-    return this.#turns.take(async () => {
+    return this.#mutex.run(async () => {
       const { lease } = this;
       lease.expect((1000 * this.#backlog) / BACKLOG_MS);
       const wait = await withRetries(this.#budget.timing, () => lease.ready());
@@ -89,7 +89,7 @@ export class Gate {
   /** Throws a 429 if the day has too little left for a commit's `bill`. */
   async afford(bill: Billed): Promise<void> {
     if (!this.#budget.settings.daily) return;
-    const left = await this.#turns.take(() => this.lease.afford(bill));
+    const left = await this.#mutex.run(() => this.lease.afford(bill));
     const short = BILLED_KINDS.find((kind) => bill[kind] > 0 && left[kind] < bill[kind]);
     if (short) throw this.#refusal(this.lease.dailyWait(short));
   }

@@ -24,7 +24,7 @@ const BLOCK = 20_000;
  * A holder's part of the daily budget. The ledger counts a block as used once it is drawn, so a
  * worker that dies can waste some of the day's budget but never pass it.
  */
-export class Allowance {
+export class DailyAllowance {
   readonly #budget: Budget;
   readonly #db: Database;
   readonly #name: string;

@@ -6,7 +6,7 @@ const DECAY = 0.85;
 const LEAST = 25;
 
 /** Works out how many writes a second a holder could use, from what it does with those it has. */
-export class Appetite {
+export class Demand {
   #want: number;
   #sinceMs: number;
   #spent = 0;

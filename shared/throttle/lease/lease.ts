@@ -7,9 +7,9 @@ import type { Ledger, Rates, Restraint } from "../budget/ledger.ts";
 import { quotaDayEndMs } from "../budget/quota-day.ts";
 import { BLOCK_MS, FIRM_BLOCKS, goalOf, sum } from "../budget/shares.ts";
 import { Throttles } from "../limiters/throttles.ts";
-import { Allowance, PARTING } from "./daily-allowance.ts";
-import { Appetite } from "./demand.ts";
-import { Tenancy, type Who } from "./membership.ts";
+import { DailyAllowance, PARTING } from "./daily-allowance.ts";
+import { Demand } from "./demand.ts";
+import { Membership, type Who } from "./membership.ts";
 
 /**
  * A holder can be ahead of its share by one commit and the slack. Together they must stay under
@@ -28,7 +28,7 @@ const PAUSED_RECHECK_MS = 15 * 60_000;
 /** About what one worker can use in a second. */
 export const ONE_WORKER: Rates = { writes: 2000, bytes: 4e6, requests: 25 };
 /** The writes a second that leave room for a commit of 25, which is all that one worker can use in entity-group mode. */
-export const PACED_WORKER = 65;
+export const GROUP_MODE_WORKER = 65;
 /** What callers may want is taken from jobs, so that guess is a small one. */
 const FOREGROUND_GUESS = 0.05;
 const RESOURCES = ["writes", "bytes", "requests"] as const;
@@ -51,10 +51,10 @@ export class Lease {
   readonly #budget: Budget;
   readonly #db: Database;
   readonly #who: Who;
-  readonly #tenancy: Tenancy;
-  readonly #allowance: Allowance;
+  readonly #membership: Membership;
+  readonly #allowance: DailyAllowance;
   readonly #throttles: Throttles<keyof Rates | "entities">;
-  #appetite: Appetite | undefined;
+  #demand: Demand | undefined;
   #entitiesPerSecond = Infinity;
   #requestsPaid = 0;
   #partingPaid: boolean;
@@ -67,27 +67,27 @@ export class Lease {
     this.#db = db;
     this.#who = who;
     this.#partingPaid = Boolean(who.foreground);
-    this.#tenancy = new Tenancy(budget, db, who);
-    this.#allowance = new Allowance(budget, db, who);
+    this.#membership = new Membership(budget, db, who);
+    this.#allowance = new DailyAllowance(budget, db, who);
     this.#throttles = new Throttles({}, this.#now(), SLACK_MS);
   }
 
   get fleet(): Rates {
-    return this.#tenancy.fleet;
+    return this.#membership.fleet;
   }
 
   get control(): Ledger["control"] {
-    return this.#tenancy.ledger.control;
+    return this.#membership.ledger.control;
   }
 
   /** Whether nobody can be waiting for what this holder gives back. */
   get isAmple(): boolean {
-    return !this.#budget.settings.daily && isAmple(this.#tenancy.ledger, this.fleet.writes);
+    return !this.#budget.settings.daily && isAmple(this.#membership.ledger, this.fleet.writes);
   }
 
   /** The writes a second that a foreground holder can count on, beside the others of its sort. */
   get reach(): number {
-    const rivals = this.#tenancy.ledger.holders.filter(
+    const rivals = this.#membership.ledger.holders.filter(
       ({ name, foreground }) => foreground && name !== this.#who.name,
     );
     return this.fleet.writes * Math.max(1 - sum(rivals.map(goalOf)), 1 / (rivals.length + 1));
@@ -118,7 +118,7 @@ export class Lease {
       if (stop) return stop;
       const admitted = await this.#claim();
       const nowMs = this.#now();
-      const cause = this.#tenancy.fleet.limitedBy ?? "budget";
+      const cause = this.#membership.fleet.limitedBy ?? "budget";
       if (!admitted || sleptMs > 2 * MAX_SLEEP_MS)
         return { reason: cause, untilMs: nowMs + 5000 + 10_000 * random() };
 
@@ -134,7 +134,7 @@ export class Lease {
       const sleepMs = Math.ceil(Math.min(waitMs, toNextBlockMs));
       await clock.sleep(sleepMs);
       sleptMs += sleepMs;
-      if (reason !== "rate") this.#appetite?.waited(sleepMs);
+      if (reason !== "rate") this.#demand?.waited(sleepMs);
     }
   }
 
@@ -146,10 +146,10 @@ export class Lease {
 
   /** What rules out work that needs these kinds of operation. Asking writes nothing. */
   async stop(needs: readonly (keyof Billed)[]): Promise<Wait | undefined> {
-    await this.#tenancy.refresh();
+    await this.#membership.refresh();
     if (this.control.paused) return { reason: "paused", untilMs: this.#now() + PAUSED_RECHECK_MS };
     const spent = needs.find((kind) =>
-      this.#allowance.isSpent(this.#tenancy.ledger, kind, this.#now()),
+      this.#allowance.isSpent(this.#membership.ledger, kind, this.#now()),
     );
     return spent && this.dailyWait(spent);
   }
@@ -187,7 +187,7 @@ export class Lease {
     }
     // Whichever resource is the scarcest, the ledger deals in writes.
     const seconds = Math.max(...RESOURCES.map((name) => amounts[name] / fleet[name]));
-    this.#appetite?.spent(
+    this.#demand?.spent(
       seconds * fleet.writes,
       writes > CRAMPED * room.writes || bytes > CRAMPED * room.bytes,
       (1.1 * seconds * fleet.writes) / (CRAMPED * COMMIT_SECONDS),
@@ -196,10 +196,10 @@ export class Lease {
 
   /** Makes a commit, and notes whether it was slow. */
   async watch<T>(cost: Omit<Cost, "entities">, commit: () => Promise<T>): Promise<T> {
-    const [startMs, pacedMs] = [this.#now(), this.#db.pacedMs];
+    const [startMs, groupWaitedMs] = [this.#now(), this.#db.groupWaitedMs];
     const result = await commit();
-    const latencyMs = this.#now() - startMs - (this.#db.pacedMs - pacedMs);
-    this.#budget.strain.committed(cost, latencyMs, this.#now());
+    const latencyMs = this.#now() - startMs - (this.#db.groupWaitedMs - groupWaitedMs);
+    this.#budget.overload.committed(cost, latencyMs, this.#now());
     return result;
   }
 
@@ -215,7 +215,7 @@ export class Lease {
 
   /** Notes that the database refused so many calls for their load. */
   overloaded(calls: number): void {
-    for (let i = 0; i < calls; i++) this.#budget.strain.overloaded(this.#now());
+    for (let i = 0; i < calls; i++) this.#budget.overload.overloaded(this.#now());
   }
 
   /**
@@ -224,8 +224,8 @@ export class Lease {
    */
   async release(returning = false): Promise<void> {
     const { settings } = this.#budget;
-    const staying = returning && !isCrowded(this.#tenancy.ledger);
-    if (!this.#tenancy.holder || (staying && !settings.daily)) return;
+    const staying = returning && !isCrowded(this.#membership.ledger);
+    if (!this.#membership.holder || (staying && !settings.daily)) return;
     const untilMs = this.#now() + Math.min(this.#owedMs(), MAX_WAIT_MS);
     const settle = this.#allowance.settlement();
     await this.#budget.change(this.#db, (latest, nowMs) => {
@@ -240,10 +240,11 @@ export class Lease {
     const { fleet } = this;
     const part = Math.max(1 / 64, ...RESOURCES.map((name) => ONE_WORKER[name] / fleet[name]));
     const usual = Math.ceil(part * fleet.writes * (this.#who.foreground ? FOREGROUND_GUESS : 1));
-    const guess = this.#tenancy.holder?.want ?? (this.#db.limitsGroups ? PACED_WORKER : usual);
-    this.#appetite ??= new Appetite(guess, this.#now());
-    const want = Math.max(this.#expected, this.#appetite.want(this.#rates().writes, this.#now()));
-    const { admitted, wrote } = await this.#tenancy.claim(want, this.#appetite.measured);
+    const guess =
+      this.#membership.holder?.want ?? (this.#db.limitsGroups ? GROUP_MODE_WORKER : usual);
+    this.#demand ??= new Demand(guess, this.#now());
+    const want = Math.max(this.#expected, this.#demand.want(this.#rates().writes, this.#now()));
+    const { admitted, wrote } = await this.#membership.claim(want, this.#demand.measured);
     if (wrote) this.#throttles.record("writes", 1, this.#now());
     return admitted;
   }
@@ -251,7 +252,7 @@ export class Lease {
   /** How long the share takes to pay for what was spent. It may be about to grow. */
   #owedMs(): number {
     const nowMs = this.#now();
-    const goal = goalOf(this.#tenancy.holder);
+    const goal = goalOf(this.#membership.holder);
     if (goal === 0) return 0;
     const owed = RESOURCES.map((name) => {
       const atGoalMs =
@@ -263,7 +264,7 @@ export class Lease {
 
   #rates(): Rates {
     const { writes, bytes, requests } = this.fleet;
-    const { share } = this.#tenancy;
+    const { share } = this.#membership;
     if (share === 0) return { writes: 0, bytes: 0, requests: 0 };
     return { writes: writes * share, bytes: bytes * share, requests: requests * share };
   }

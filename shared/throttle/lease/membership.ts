@@ -1,6 +1,6 @@
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Budget, Copy } from "../budget/budget.ts";
-import { holderOf, isHolding, termMs, withClaim, withStrain } from "../budget/claim.ts";
+import { holderOf, isHolding, termMs, withBackoff, withClaim } from "../budget/claim.ts";
 import { EMPTY_LEDGER, fleetRates, type Ledger } from "../budget/ledger.ts";
 import { type Claim, goalOf, type Holder, shareAt } from "../budget/shares.ts";
 
@@ -12,7 +12,7 @@ const FOREGROUND_ADVANCE = 0.05;
 export type Who = Pick<Claim, "name" | "group" | "foreground">;
 
 /** A holder's place in the ledger, as its copy shows it. */
-export class Tenancy {
+export class Membership {
   readonly #budget: Budget;
   readonly #db: Database;
   readonly #who: Who;
@@ -52,10 +52,10 @@ export class Tenancy {
     if (newer) this.#copy = copy;
   }
 
-  /** Enters or renews the claim and reports any strain, where that is worth a write. */
+  /** Enters or renews the claim and reports any overload, where that is worth a write. */
   async claim(want: number, measured: boolean): Promise<{ admitted: boolean; wrote: boolean }> {
-    const { settings, strain } = this.#budget;
-    const failing = strain.take(this.#now());
+    const { settings, overload } = this.#budget;
+    const failing = overload.take(this.#now());
     const edit = (ledger: Ledger, nowMs: number): Ledger => {
       const { drawn } = holderOf(ledger, this.#who.name) ?? {};
       const claim = {
@@ -66,7 +66,7 @@ export class Tenancy {
       };
       return withClaim(
         settings,
-        withStrain(settings, ledger, failing, nowMs),
+        withBackoff(settings, ledger, failing, nowMs),
         claim,
         measured,
         nowMs,

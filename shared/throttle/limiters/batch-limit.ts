@@ -2,7 +2,7 @@
  * How many entities the next page may have after failed commits. Halving closes in on an entity
  * that cannot be written; once past it, pages grow again.
  */
-export class PageLimit {
+export class BatchLimit {
   #limit: number;
   #ceiling = Infinity;
   /** How many of the entities ahead were in the page that failed. */

@@ -6,15 +6,15 @@ import { StatusError } from "../../runtime/status.ts";
 import { countKeys, countRange } from "../../selection/ranges/range.ts";
 import type { Edition } from "./state.ts";
 import { rangesBetween } from "./timeline.ts";
-import { CENSUS, Totals } from "./totals.ts";
+import { ENTITY_COUNT, Totals } from "./totals.ts";
 import { endOf } from "./windows.ts";
 
 /** Where count queries fail, keys are listed and held in memory. */
 const MAX_KEYS_COUNTED = 200_000;
 
 export async function changedWindows(db: Database, edition: Edition): Promise<number[]> {
-  const [census] = await new Totals(db, edition).lookup([CENSUS]);
-  const readIn = (startMs: number): number => census?.value.parts[startMs]?.count ?? 0;
+  const [counted] = await new Totals(db, edition).lookup([ENTITY_COUNT]);
+  const readIn = (startMs: number): number => counted?.value.parts[startMs]?.count ?? 0;
 
   const differs = async (starts: number[]): Promise<boolean> => {
     const [fromMs = 0, lastMs = 0] = [starts[0], starts.at(-1)];

@@ -5,19 +5,19 @@ import { digest } from "../../runtime/digest.ts";
 import { type Aggregate, type Definition, definitionSchema } from "./settings.ts";
 
 /** When an aggregate is worked on. Changing this changes no total. */
-export interface Pace {
+export interface Throughput {
   settleMs: number;
   recheckMs: number;
   recheckEveryMs: number;
   rebuildEveryMs: number;
 }
 
-export function paceOf({
+export function timingOf({
   settle = "30s",
   recheck = "2d",
   recheckEvery = "10m",
   rebuildEvery = "1h",
-}: Aggregate): Pace {
+}: Aggregate): Throughput {
   return {
     settleMs: durationMs(settle),
     recheckMs: durationMs(recheck),

@@ -6,7 +6,7 @@ import { StatusError } from "../../runtime/status.ts";
 import { countKeys } from "../../selection/ranges/range.ts";
 import { archiveOf } from "./archive.ts";
 import { changedWindows } from "./compare.ts";
-import { definitionOf, isSame, paceOf, shapeOf } from "./definition.ts";
+import { definitionOf, isSame, shapeOf, timingOf } from "./definition.ts";
 import type { Aggregate } from "./settings.ts";
 import type { Edition, Round, State, Wish } from "./state.ts";
 import { endOf, extended, trimmed, type Windows } from "./windows.ts";
@@ -17,7 +17,7 @@ export function usable(live: Edition | undefined, aggregate: Aggregate): Edition
 }
 
 export function movedOn(windows: Windows, aggregate: Aggregate, nowMs: number): Windows {
-  const { settleMs, recheckMs } = paceOf(aggregate);
+  const { settleMs, recheckMs } = timingOf(aggregate);
   return extended(windows, Math.floor(nowMs - settleMs), recheckMs);
 }
 
@@ -26,7 +26,7 @@ export function isComparisonDue(
   aggregate: Aggregate,
   nowMs: number,
 ): boolean {
-  return Math.abs(nowMs - comparedAtMs) >= paceOf(aggregate).recheckEveryMs;
+  return Math.abs(nowMs - comparedAtMs) >= timingOf(aggregate).recheckEveryMs;
 }
 
 /** Only `rebuild` may drop the totals of pruned entities from view. */
@@ -54,7 +54,7 @@ export async function plan(
   aggregate: Aggregate,
   { id, job, wanted, nowMs }: Planning,
 ): Promise<Round> {
-  const { settleMs, recheckMs } = paceOf(aggregate);
+  const { settleMs, recheckMs } = timingOf(aggregate);
   const live = usable(state.live, aggregate);
   if (live && wanted !== "rebuild" && aggregate.time !== undefined) {
     const edition = { ...live, ...movedOn(live, aggregate, nowMs) };

@@ -9,7 +9,7 @@ import { hasClass, isConflict } from "../../runtime/errors.ts";
 import { logError } from "../../runtime/log.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { countKeys, type Range } from "../../selection/ranges/range.ts";
-import { paceOf } from "./definition.ts";
+import { timingOf } from "./definition.ts";
 import { isComparisonDue, movedOn, usable } from "./rounds.ts";
 import type { Aggregate, AggregatesConfig } from "./settings.ts";
 import { getState, STATES } from "./state.ts";
@@ -56,13 +56,15 @@ async function dueRun(
       (stored?.value.live && !stored.value.live.blank) ||
       (await anyIn(
         db,
-        rangesBetween(db, aggregate, undefined, nowMs - paceOf(aggregate).settleMs),
+        rangesBetween(db, aggregate, undefined, nowMs - timingOf(aggregate).settleMs),
       ));
     // A first build may be long, so it is listed, to be watched and steered.
     return needed ? { routine: false } : undefined;
   }
   if (aggregate.time === undefined)
-    return nowMs - live.untilMs >= paceOf(aggregate).rebuildEveryMs ? { routine: true } : undefined;
+    return nowMs - live.untilMs >= timingOf(aggregate).rebuildEveryMs
+      ? { routine: true }
+      : undefined;
 
   const windows = movedOn(live, aggregate, nowMs);
   if (

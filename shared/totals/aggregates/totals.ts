@@ -17,7 +17,7 @@ import { measure, merge, type Summary, summarySchema } from "./summary.ts";
 /** The part for all that lies before the first window. The others go by their windows' starts. */
 export const FINAL = "final";
 /** The id of the total that counts every entity read, for comparing with the index. */
-export const CENSUS = "census";
+export const ENTITY_COUNT = "census";
 
 const partsSchema = z.record(z.string(), summarySchema);
 export type Parts = z.infer<typeof partsSchema>;
@@ -128,7 +128,9 @@ export class Totals {
     ];
     const summary = sumOf(total);
     const ranked =
-      id === CENSUS || summary.count === 0 ? [] : Object.keys(this.#edition.definition.measures);
+      id === ENTITY_COUNT || summary.count === 0
+        ? []
+        : Object.keys(this.#edition.definition.measures);
     return {
       marks: arrayValue(marks.map(([, mark]) => stringValue(mark))),
       ...Object.fromEntries(

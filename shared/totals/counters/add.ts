@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Store } from "../../datastore/records/record.ts";
-import { Receipts, type Ticket } from "../../http/receipts.ts";
+import { type IdempotencyToken, Receipts } from "../../http/receipts.ts";
 import { randomId } from "../../runtime/clock.ts";
 import { hasClass, isConflict, isRetryable } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
@@ -14,7 +14,7 @@ export interface Increment {
   id: string;
   name: string;
   by: bigint;
-  ticket?: Ticket;
+  token?: IdempotencyToken;
 }
 
 type Outcomes = (true | Error)[];
@@ -35,11 +35,13 @@ export async function add(
 ): Promise<Outcomes> {
   if (!batch[0]) return [];
   const { id, name } = batch[0];
-  const tickets = batch.flatMap(({ ticket }) => ticket ?? []);
+  const tokens = batch.flatMap(({ token }) => token ?? []);
   const anyShard = (): number => Math.floor(random() * shardsAt(widths.get(id), clock.now()));
   /** In entity-group mode a busy shard makes a commit wait where it would otherwise conflict. */
   const pickShard = (): number => {
-    const free = [anyShard(), anyShard()].find((each) => db.paceMs(counterKey(db, id, each)) === 0);
+    const free = [anyShard(), anyShard()].find(
+      (each) => db.groupWaitMs(counterKey(db, id, each)) === 0,
+    );
     if (free === undefined) widths.double(id, clock.now());
     return free ?? anyShard();
   };
@@ -49,7 +51,7 @@ export async function add(
     if (!doubt) index = pickShard();
     try {
       const key = counterKey(db, id, index);
-      const [row, ...others] = await db.lookup([key, ...tickets.map((ticket) => ticket.key)]);
+      const [row, ...others] = await db.lookup([key, ...tokens.map((token) => token.key)]);
       if (clock.now() >= untilMs)
         throw new StatusError("DEADLINE_EXCEEDED", "Datastore did not answer in time");
       const stored = row && COUNTERS.read(row);
@@ -61,12 +63,12 @@ export async function add(
       }
       widths.adopt(id, shard.width, clock.now());
 
-      const receipts = new Receipts(tickets, others);
+      const receipts = new Receipts(tokens, others);
       const amounts: bigint[] = [];
-      const outcomes = batch.map(({ by, ticket }) => {
-        const repeat = receipts.repeatOf(ticket, z.literal(true));
+      const outcomes = batch.map(({ by, token }) => {
+        const repeat = receipts.repeatOf(token, z.literal(true));
         if (repeat) return repeat;
-        receipts.add(ticket, true);
+        receipts.add(token, true);
         amounts.push(by);
         return true;
       });

@@ -2,11 +2,11 @@ import type { Store } from "../../datastore/records/record.ts";
 import { filter } from "../../datastore/wire/filters.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { clampInteger, keyValue } from "../../datastore/wire/values.ts";
-import { Ticket } from "../../http/receipts.ts";
+import { IdempotencyToken } from "../../http/receipts.ts";
 import { isObject, show } from "../../input/json.ts";
 import { inField } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";
-import { Lines } from "../../runtime/request-batcher.ts";
+import { RequestBatcher } from "../../runtime/request-batcher.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { invalid } from "../../runtime/status.ts";
 import { queryOf, recordsOf } from "../../selection/ranges/range.ts";
@@ -19,12 +19,12 @@ const MAX_NAME_BYTES = 1500;
 /** Counters that take many increments a second and stay exact. One that was never used is 0. */
 export class Counters {
   readonly #services: Store;
-  readonly #lines: Lines<Increment, true>;
+  readonly #batcher: RequestBatcher<Increment, true>;
 
   constructor(services: Store) {
     const widths = new Widths();
     this.#services = services;
-    this.#lines = new Lines(services.clock, (batch, untilMs) =>
+    this.#batcher = new RequestBatcher(services.clock, (batch, untilMs) =>
       add(services, widths, batch, untilMs),
     );
   }
@@ -32,11 +32,11 @@ export class Counters {
   /** `amount` is a 64-bit integer: a number, a bigint, or tagged. */
   async increment(name: string, amount: unknown = 1, idempotencyKey?: string): Promise<void> {
     const [id, by] = [counterId(name), inField("by", () => integerOf(amount))];
-    const ticket =
+    const token =
       idempotencyKey === undefined
         ? undefined
-        : new Ticket(this.#services, idempotencyKey, ["increment", name, String(by)]);
-    await this.#lines.join({ id, name, by, ticket });
+        : new IdempotencyToken(this.#services, idempotencyKey, ["increment", name, String(by)]);
+    await this.#batcher.join({ id, name, by, token });
   }
 
   async get(name: string): Promise<{ value: bigint; shards: number }> {

@@ -1,7 +1,7 @@
 import { guard } from "../../datastore/calls/database.ts";
 import type { Stored } from "../../datastore/records/record.ts";
 import { skipping } from "../../datastore/records/record.ts";
-import type { Broom } from "../../jobs/cleanup/cleaner.ts";
+import type { Cleaner } from "../../jobs/cleanup/cleaner.ts";
 import { visitDue } from "../../jobs/cleanup/due-scan.ts";
 import { digest } from "../../runtime/digest.ts";
 import {
@@ -14,26 +14,31 @@ import {
 } from "./shards.ts";
 
 /** Moves what idle shards hold into their counters' first ones, so that reads get cheap again. */
-export function mergeIdleShards(broom: Broom): Promise<void> {
-  return visitDue(broom, {
+export function mergeIdleShards(cleaner: Cleaner): Promise<void> {
+  return visitDue(cleaner, {
     kind: COUNTERS.kind,
     column: IDLE_COLUMN,
-    beforeMs: broom.engine.clock.now(),
+    beforeMs: cleaner.engine.clock.now(),
     async visit(rows) {
       const byName = new Map<string, Stored<CounterShard>[]>();
-      for (const shard of COUNTERS.readAll(rows, skipping(broom.engine)))
+      for (const shard of COUNTERS.readAll(rows, skipping(cleaner.engine)))
         byName.set(shard.value.name, [...(byName.get(shard.value.name) ?? []), shard]);
-      const before = broom.deleted;
-      for (const [name, shards] of byName) await broom.attempt(() => merge(broom, name, shards));
-      return broom.deleted - before;
+      const before = cleaner.deleted;
+      for (const [name, shards] of byName)
+        await cleaner.attempt(() => merge(cleaner, name, shards));
+      return cleaner.deleted - before;
     },
   });
 }
 
-async function merge(broom: Broom, name: string, shards: Stored<CounterShard>[]): Promise<void> {
-  const { db } = broom.engine;
+async function merge(
+  cleaner: Cleaner,
+  name: string,
+  shards: Stored<CounterShard>[],
+): Promise<void> {
+  const { db } = cleaner.engine;
   const key = counterKey(db, digest(name), 0);
-  await broom.remove(shards, async (some) => {
+  await cleaner.remove(shards, async (some) => {
     const stored = await COUNTERS.get(db, key);
     const first = stored?.value ?? emptyShard(name, 0);
     const amounts = some.map(({ value }) => BigInt(value.value));
