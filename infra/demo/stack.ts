@@ -31,7 +31,9 @@ function start(args: string[], datastoreHost = ""): ChildProcessByStdio<null, Re
     env,
     stdio: ["ignore", "pipe", "inherit"],
   });
-  process.once("exit", () => child.kill());
+  const kill = (): void => void child.kill();
+  process.once("exit", kill);
+  child.once("exit", () => process.off("exit", kill));
   return child;
 }
 
