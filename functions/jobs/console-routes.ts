@@ -1,9 +1,10 @@
 /** Serves the console's page, which the build makes from `console/`. */
+
 import { readFile } from "node:fs/promises";
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import type { Context, Hono } from "hono";
 import { digest } from "../../shared/runtime/digest.ts";
+import { packageRoot } from "../../shared/runtime/package.ts";
 
 const FILES: Record<string, [name: string, type: string]> = {
   "/console": ["index.html", "text/html"],
@@ -30,7 +31,7 @@ export function addConsoleRoutes(routes: Hono): void {
 }
 
 async function serve({ req }: Context, name: string, type: string): Promise<Response> {
-  const root = dirname(createRequire(import.meta.url).resolve("datastore-upkeep/package.json"));
+  const root = packageRoot();
   const content = await readFile(join(root, "dist", "console", name), "utf8");
   const headers = {
     "Content-Type": `${type}; charset=utf-8`,

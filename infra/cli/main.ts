@@ -1,14 +1,17 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
+import { packageVersion } from "../../shared/runtime/package.ts";
 import { hasStatus, messageOf, StatusError } from "../../shared/runtime/status.ts";
 import { addAggregateCommand } from "./commands/aggregate.ts";
 import { addConsoleCommand } from "./commands/console.ts";
-import { addShipCommands } from "./commands/deploy.ts";
+import { addDeployCommand } from "./commands/deploy.ts";
 import { addDoctorCommand } from "./commands/doctor.ts";
 import { addFileCommands } from "./commands/files.ts";
 import { addIndexesCommand } from "./commands/indexes.ts";
+import { addInitCommand } from "./commands/init.ts";
 import { addJobsCommands } from "./commands/jobs.ts";
 import { addLocalCommands } from "./commands/local.ts";
+import { addOpenApiCommand } from "./commands/openapi.ts";
 import { addSchedulesCommand } from "./commands/schedules.ts";
 import { addStartCommands } from "./commands/start.ts";
 import { addThrottleCommand } from "./commands/throttle.ts";
@@ -16,19 +19,22 @@ import { EXIT, note, printable } from "./terminal/output.ts";
 
 const program = new Command("upkeep")
   .description("Exactly-once, lossless, throttled bulk jobs for Google Cloud Datastore.")
+  .version(packageVersion())
   .showHelpAfterError("(add --help for usage)")
   .exitOverride();
-addLocalCommands(program);
-addStartCommands(program);
-addAggregateCommand(program);
-addJobsCommands(program);
-addFileCommands(program);
-addSchedulesCommand(program);
-addThrottleCommand(program);
-addConsoleCommand(program);
-addIndexesCommand(program);
-addShipCommands(program);
-addDoctorCommand(program);
+
+const GROUPS: Record<string, ((program: Command) => void)[]> = {
+  "Work on this machine:": [addInitCommand, addLocalCommands],
+  "Start a job:": [addStartCommands, addAggregateCommand],
+  "Watch and steer:": [addJobsCommands, addSchedulesCommand, addThrottleCommand, addConsoleCommand],
+  "Files:": [addFileCommands],
+  "Run on Google Cloud:": [addDeployCommand, addDoctorCommand, addIndexesCommand],
+  "Reference:": [addOpenApiCommand, () => program.helpCommand(true)],
+};
+for (const [heading, adders] of Object.entries(GROUPS)) {
+  program.commandsGroup(heading);
+  for (const add of adders) add(program);
+}
 
 // A reader that has seen enough, like `head`, is not an error.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

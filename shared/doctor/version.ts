@@ -1,21 +1,22 @@
 /** The version of the running code. Only the functions import this: it reads their files. */
+
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { digest } from "../runtime/digest.ts";
+import { packageRoot, packageVersion } from "../runtime/package.ts";
 import { VERSION_HEADER } from "./compare-versions.ts";
 
 /** A deployment's entry point names its other files by their hashes, so it stands for them all. */
 const ENTRY_POINT = "dist/functions/index.js";
 
 function readVersion(): string {
-  const root = dirname(createRequire(import.meta.url).resolve("datastore-upkeep/package.json"));
+  const root = packageRoot();
   const read = (file: string): string => readFileSync(join(root, file), "utf8");
   const configs = readdirSync(root).filter((file) => file.startsWith("upkeep.config."));
   // Sources that are run as they are have no built entry point.
   const files = [ENTRY_POINT, ...configs.sort()].filter((file) => existsSync(join(root, file)));
   const hash = digest(files.map(read));
-  return `${JSON.parse(read("package.json")).version}+${hash.slice(0, 8)}`;
+  return `${packageVersion()}+${hash.slice(0, 8)}`;
 }
 
 /** The release, and a hash that differs between two deployments of it with other code or config. */

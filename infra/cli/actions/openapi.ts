@@ -1,5 +1,5 @@
 /** The functions' routes as an OpenAPI document, made from the schemas that check them. */
-import { createRequire } from "node:module";
+
 import { z } from "zod";
 import { pagingSchema, rateChangeSchema } from "../../../functions/jobs/index.ts";
 import {
@@ -19,6 +19,7 @@ import { CONTROLS } from "../../../shared/jobs/lifecycle/control.ts";
 import { retryOptionsSchema, undoOptionsSchema } from "../../../shared/jobs/lifecycle/follow-up.ts";
 import * as jobs from "../../../shared/jobs/view/schema.ts";
 import { OPERATIONS } from "../../../shared/operations/index.ts";
+import { packageVersion } from "../../../shared/runtime/package.ts";
 import { runSchema, schedulesViewSchema } from "../../../shared/schedules/view-schema.ts";
 import { decisionSchema, takeSchema } from "../../../shared/throttle/accounts/settings.ts";
 import {
@@ -199,7 +200,7 @@ export function openApiDocument(): object {
     openapi: "3.1.0",
     info: {
       title: "Upkeep",
-      version: createRequire(import.meta.url)("datastore-upkeep/package.json").version,
+      version: packageVersion(),
       description: "A route's tag is the function that serves it.",
     },
     servers: [{ url: "http://127.0.0.1:8080" }],

@@ -1,5 +1,4 @@
-import { constants, copyFileSync, existsSync, readdirSync } from "node:fs";
-import { createRequire } from "node:module";
+import { existsSync, readdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { REGION } from "../../../shared/config/deploy.ts";
@@ -8,8 +7,6 @@ import { systemClock } from "../../../shared/runtime/clock.ts";
 import { invalid } from "../../../shared/runtime/status.ts";
 import { single } from "../options/flags.ts";
 import { note, print, printable, shellWord } from "../terminal/output.ts";
-
-const CONFIG = "upkeep.config.ts";
 
 interface DeployOptions {
   project: string;
@@ -29,24 +26,7 @@ function shaped(pattern: RegExp, example: string): (text: string, earlier: unkno
   });
 }
 
-export function addShipCommands(program: Command): void {
-  program
-    .command("init")
-    .description(`write a commented ${CONFIG} in this folder`)
-    .action(async () => {
-      const taken = (await import("../../../shared/config/load.ts")).findConfig();
-      if (taken) throw invalid(`${taken} already exists, and was left as it is`);
-      copyFileSync(
-        join(
-          dirname(createRequire(import.meta.url).resolve("datastore-upkeep/package.json")),
-          CONFIG,
-        ),
-        CONFIG,
-        constants.COPYFILE_EXCL,
-      );
-      console.log(`Wrote ${CONFIG}. "upkeep dev" serves it on this machine.`);
-    });
-
+export function addDeployCommand(program: Command): void {
   program
     .command("deploy")
     .description("set up, or bring up to date, the functions, queues and schedules in a project")
@@ -74,15 +54,6 @@ export function addShipCommands(program: Command): void {
     .option("--out <folder>", "keep what is deployed in this new folder", single())
     .option("--json", "print the result as JSON")
     .action(deployCommand);
-
-  program
-    .command("openapi")
-    .description("print the OpenAPI document of the functions")
-    .action(async () =>
-      console.log(
-        JSON.stringify((await import("../actions/openapi.ts")).openApiDocument(), null, 2),
-      ),
-    );
 }
 
 async function deployCommand(options: DeployOptions): Promise<void> {

@@ -1,15 +1,17 @@
 /** The folder that is deployed: the functions, the config with all that it imports, and a list of packages. */
+
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { createRequire, isBuiltin } from "node:module";
+import { isBuiltin } from "node:module";
 import { dirname, extname, join, relative, resolve, sep } from "node:path";
 import { build, type OutputFile, type Plugin } from "esbuild";
 import { BUILT_CONFIG } from "../../../shared/config/load.ts";
 import { readTextFile } from "../../../shared/input/text-file.ts";
 import { digest } from "../../../shared/runtime/digest.ts";
+import { packageRoot } from "../../../shared/runtime/package.ts";
 import { bundleConfig, ESM_FOR_NODE, OWN_NAME } from "./config-bundle.ts";
 import { installed, manifestIn, type Package, packageOf } from "./packages.ts";
 
-const ROOT = dirname(createRequire(import.meta.url).resolve(`${OWN_NAME}/package.json`));
+const ROOT = packageRoot();
 const CONSOLE = "dist/console";
 const ENTRIES = ["functions/index.js", "shared/index.js", "shared/config/load.js"];
 /** These read their own files at run time, or must be the one copy in the process. */

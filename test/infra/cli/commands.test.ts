@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
 import { freePort } from "../../../infra/local/servers/loopback.ts";
+import manifest from "../../../package.json" with { type: "json" };
 import { at, unindexed } from "../../support/awkward.ts";
 import { cli, startCli } from "../../support/cli.ts";
 import { range, useStore } from "../../support/stores.ts";
@@ -11,6 +12,13 @@ const directly = (...args) =>
   startCli([...args, "--project", store.target.projectId], {
     env: { DATASTORE_EMULATOR_HOST: store.host },
   });
+
+it("prints its version, and its commands in groups", async () => {
+  const [version, help] = await Promise.all([cli(["--version"]), cli(["--help"])]);
+  expect(version).toMatchObject({ code: 0, stdout: `${manifest.version}\n` });
+  expect(help.stdout).toMatch(/\nStart a job:\n {2}delete .*\nWatch and steer:\n {2}jobs /s);
+  expect(help.stdout).not.toContain("Commands:");
+});
 
 it("prints one JSON result, with progress on standard error", async () => {
   await store.put(range(4, (i) => [["Item", i + 1], { t: at(`202${i}-01-01T00:00:00Z`) }]));
