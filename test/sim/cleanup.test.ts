@@ -132,6 +132,36 @@ describe("clean-up", () => {
     },
   );
 
+  it("shrinks from tick to tick where large commits time out", async () => {
+    const cloud = new Cloud();
+    await increment(cloud, 400);
+    await cloud.pass(DAY + 10);
+    cloud.intercept = async (_, { mutations = [] }, proceed) => {
+      if (mutations.length <= 60) return proceed();
+      await cloud.clock.sleep(30_000);
+      throw fault("DEADLINE_EXCEEDED");
+    };
+    for (const _ of range(20)) await cloud.tick();
+    expect(await own(cloud, "Receipt")).toEqual([]);
+  });
+
+  it("reads little while it has nothing to do, also after much", async () => {
+    const cloud = new Cloud();
+    await increment(cloud, 300);
+    await cloud.pass(DAY + 10);
+    await cloud.tick();
+    let queries = 0;
+    cloud.intercept = (_, { query }, proceed) => {
+      if (query) queries++;
+      return proceed();
+    };
+    for (const _ of range(30)) {
+      await cloud.pass(60);
+      await cloud.tick();
+    }
+    expect(queries / 30).toBeLessThan(10);
+  });
+
   it("does its other steps when one fails, and says so", async () => {
     const cloud = new Cloud();
     await withUndoData(cloud, 1);

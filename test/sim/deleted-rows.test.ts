@@ -127,8 +127,8 @@ describe("slow scans", () => {
   const isTheirs = ({ partitionId }) => partitionId && partitionId.namespaceId !== "upkeep";
 
   /** `delayOf(method, request)` is how long a query of the application's entities takes. */
-  async function slowed(delayOf, n = 1200) {
-    const cloud = new Cloud({ datastore: { batchRows: 300 } });
+  async function slowed(delayOf, n = 1200, config = {}) {
+    const cloud = new Cloud({ config, datastore: { batchRows: 300 } });
     await cloud.store.put(range(n, (i) => [["Item", i + 1]]));
     cloud.intercept = async (method, request, proceed, { timeoutMs = 60_000 } = {}) => {
       const delayMs = isTheirs(request) ? delayOf(method, request) : 0;
@@ -152,6 +152,18 @@ describe("slow scans", () => {
       expect(await cloud.finish(id)).toMatchObject({ state: "done", counts: counts(1200) });
     },
   );
+
+  it("do not keep an aggregate's dry run from being created", async () => {
+    let slow = false;
+    const items = { kind: "Event", time: "at", measures: { n: ["count"] } };
+    const cloud = await slowed(() => (slow ? Infinity : 0), 0, { aggregates: { items } });
+    await cloud.store.put([[["Event", 1], { at: time(cloud.clock.now() - HOUR_MS) }]]);
+    await cloud.run({ type: "aggregate", name: "items" });
+    slow = true;
+    const id = await cloud.start({ type: "aggregate", name: "items", dryRun: true });
+    slow = false;
+    expect((await cloud.finish(id)).state).toBe("done");
+  });
 
   it("get on although cron takes the worker for lost", async () => {
     const cloud = await slowed(() => 59_000, 3000);

@@ -75,6 +75,17 @@ describe("a database in entity-group mode", () => {
     expect(cloud.aborted / cloud.commits.length).toBeLessThan(0.2);
   });
 
+  it("answers nearly all takes of one busy key", async () => {
+    const cloud = inGroupMode({ limits: { api: { type: "token-bucket", rate: 1e6, per: "1s" } } });
+    const statuses = [];
+    const take = async () => {
+      for (const _ of range(15))
+        statuses.push((await cloud.request("POST", "/limits/api:take", { key: "a" })).status);
+    };
+    await cloud.until(Promise.all(range(20, take)));
+    expect(statuses.filter((status) => status !== 200).length / statuses.length).toBeLessThan(0.1);
+  });
+
   it("gets full pages again once it is moved to another mode", async () => {
     const cloud = new Cloud();
     let limited = true;

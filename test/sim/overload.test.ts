@@ -3,6 +3,7 @@ import { TokenBucket } from "../../shared/throttle/limiters/token-bucket.ts";
 import { CONTENTION, fault, keyOf, QUOTA, theirs } from "../support/calls.ts";
 import { range } from "../support/stores.ts";
 import { counts } from "../support/upkeep.ts";
+import { seeded } from "../support/virtual-clock.ts";
 import { BigDelete } from "./big-delete.ts";
 import { Cloud } from "./cloud.ts";
 
@@ -128,6 +129,45 @@ describe("a hot range", () => {
     expect([...statuses]).not.toContain("ABORTED");
   });
 
+  it("is not blamed on its entities where they lie scattered in the job's index", async () => {
+    const cloud = new Cloud();
+    await cloud.store.put(range(300, (i) => [["Item", i + 1], { n: (i * 7919) % 300 }]));
+    const untilMs = cloud.clock.now() + 240_000;
+    const isHot = (each) => Number(keyOf(each).path[0].id) <= 40 && cloud.clock.now() < untilMs;
+    refuse(cloud, (page) => page.some(isHot) && fault("ABORTED", CONTENTION));
+    const job = await cloud.run({ ...WIPE, where: [["n", ">=", 0]] });
+    expect(job).toMatchObject({ state: "done", counts: counts(300) });
+  });
+
+  it("that aborts nine commits in ten fails no deferred write, and nothing in an undo", async () => {
+    const cloud = await withItems(60);
+    const { id } = await cloud.run({ ...WIPE, undoFor: "1d" });
+    const random = seeded(5);
+    refuse(cloud, () => random() < 0.9 && fault("ABORTED", CONTENTION));
+    const writes = range(60, (i) => ({ put: { key: ["New", i + 1] } }));
+    for (const request of [
+      [`/jobs/${id}:undo`, {}],
+      ["/entities:write", { writes, defer: true }],
+    ]) {
+      const { body } = await cloud.call("POST", ...request);
+      expect(await cloud.finish(body.id)).toMatchObject({ state: "done", counts: counts(60) });
+    }
+  });
+
+  it("that takes nothing refuses a caller's request, whose repeat then writes all", async () => {
+    const cloud = new Cloud();
+    let refusing = true;
+    refuse(cloud, () => refusing && fault("ABORTED", CONTENTION));
+    const writes = range(50, (i) => ({ put: { key: ["Item", i + 1] } }));
+    const send = () =>
+      cloud.call("POST", "/entities:write", { writes }, { "Idempotency-Key": "k" });
+    expect((await send()).status).toBe(503);
+    refusing = false;
+    expect((await send()).body.results.map(({ status }) => status)).toEqual(
+      range(50, () => "created"),
+    );
+  });
+
   it("that takes nothing for ten minutes makes the job wait, and blames no entity", async () => {
     const cloud = await withItems(3000);
     let [pages, refusing] = [0, true];
@@ -148,7 +188,7 @@ describe("a contended entity", () => {
     "a list of keys": { type: "delete", keys: range(900, (i) => ["Item", i + 1]) },
   };
   describe.each(Object.keys(SPECS))("in %s", (name) => {
-    it.each([1, 333, 900])("fails alone at place %i, and slows nothing", async (id) => {
+    it.each([1, 333, 899])("fails alone at place %i, and slows nothing", async (id) => {
       const cloud = await withItems(900);
       refuse(cloud, (page) => holds(page, id) && fault("ABORTED", CONTENTION));
       expect(await cloud.run(SPECS[name])).toMatchObject({
@@ -157,6 +197,82 @@ describe("a contended entity", () => {
       });
       expect(await limitedBy(cloud)).toBeUndefined();
     });
+  });
+
+  it("fails beside a few others that are, and the rest are done", async () => {
+    const cloud = await withItems(900);
+    refuse(
+      cloud,
+      (page) => [10, 11, 12].some((id) => holds(page, id)) && fault("ABORTED", CONTENTION),
+    );
+    expect((await cloud.run(FORCE)).counts).toEqual(counts(897, 0, 3));
+    expect(await limitedBy(cloud)).toBeUndefined();
+  });
+
+  it("is changed once if it is let go, although an edit has moved it in the index meanwhile", async () => {
+    const transforms = {
+      count: ({ properties }) => ({ set: { seen: (properties.seen ?? 0) + 1 } }),
+    };
+    for (const n of [1, 80]) {
+      const cloud = await withItems(100, { config: { transforms } });
+      let held = true;
+      refuse(cloud, async (page) => {
+        if (held && holds(page, 30) && !holds(page, 1)) {
+          held = false;
+          await cloud.store.put([[["Item", 1], { n }]]);
+        }
+        return held && holds(page, 1) && fault("ABORTED", CONTENTION);
+      });
+      const job = await cloud.run({
+        type: "backfill",
+        kind: "Item",
+        where: [["n", ">=", 0]],
+        transform: "count",
+      });
+      expect(job).toMatchObject({ state: "done", counts: counts(100) });
+      expect(await cloud.store.get(["Item", 1])).toEqual({ n, seen: 1 });
+    }
+  });
+
+  it("fails alone in an undo, in a retry and among a cascade's dependants", async () => {
+    const cloud = await withItems(100);
+    const contend = (...ids) =>
+      refuse(
+        cloud,
+        (page) =>
+          page.some((each) => ids.includes(Number(keyOf(each).path.at(-1).id))) &&
+          fault("ABORTED", CONTENTION),
+      );
+    const follow = async ({ id }, verb) =>
+      cloud.finish((await cloud.call("POST", `/jobs/${id}:${verb}`, {})).body.id);
+    const edit = await cloud.run({ ...FORCE, set: { seen: true }, undoFor: "1d" });
+    contend(1);
+    expect((await follow(edit, "undo")).counts).toEqual(counts(99, 0, 1));
+
+    contend(1, 30, 60);
+    const failed = await cloud.run(FORCE);
+    contend(1);
+    expect((await follow(failed, "retry")).counts).toEqual(counts(2, 0, 1));
+
+    await cloud.store.put(range(100, (i) => [["Item", i + 1, "Post", 500 + i]]));
+    contend(500);
+    await cloud.run({ ...WIPE, cascade: true });
+    expect(await cloud.store.dump()).toEqual([[["Item", 1, "Post", 500], {}]]);
+  });
+
+  it("is waited for, and named, where nothing after it shows whose fault it is", async () => {
+    const cloud = await withItems(40);
+    let refusing = true;
+    refuse(cloud, (page) => refusing && holds(page, 40) && fault("ABORTED", CONTENTION));
+    const id = await cloud.start(FORCE);
+    await cloud.pass(120);
+    expect(await cloud.job(id)).toMatchObject({
+      counts: counts(39),
+      waiting: { reason: "overload", detail: expect.stringContaining('["Item",40]') },
+    });
+    expect(await limitedBy(cloud)).toBeUndefined();
+    refusing = false;
+    expect((await cloud.finish(id)).counts).toEqual(counts(40));
   });
 
   it("is told from its neighbours where few of them change", async () => {

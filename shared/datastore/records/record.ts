@@ -25,6 +25,12 @@ export interface Stored<T> {
   value: T;
 }
 
+/** How long to wait before reading again, if `keys` take no write yet. Others wait for the same moment. */
+export function turnWaitMs({ db, random }: Store, keys: Key[], spread = 1): number {
+  const waitMs = Math.max(...keys.map((key) => db.groupWaitMs(key)));
+  return waitMs && waitMs + (random() * spread * WRITE_INTERVAL_MS) / 2;
+}
+
 export class RecordKind<T> {
   readonly kind: string;
   readonly #schema: z.ZodType<T>;
@@ -86,16 +92,12 @@ export class RecordKind<T> {
    * Reads a record that others may be about to change too. In entity-group mode it first waits until
    * the record, and those `alongside` it, take a write, so that the commit is not stale when it is sent.
    */
-  async getToChange(
-    { db, clock, random }: Store,
-    key: Key,
-    alongside: Key[] = [],
-  ): Promise<Stored<T> | undefined> {
+  async getToChange(store: Store, key: Key, alongside: Key[] = []): Promise<Stored<T> | undefined> {
     for (let turns = 1; ; turns++) {
-      const stored = await this.get(db, key);
-      const waitMs = Math.max(...[key, ...alongside].map((each) => db.groupWaitMs(each)));
+      const stored = await this.get(store.db, key);
+      const waitMs = turnWaitMs(store, [key, ...alongside], turns);
       if (waitMs === 0 || turns === CONTENDED_ATTEMPTS) return stored;
-      await clock.sleep(waitMs + (random() * turns * WRITE_INTERVAL_MS) / 2);
+      await store.clock.sleep(waitMs);
     }
   }
 

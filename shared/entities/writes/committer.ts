@@ -54,6 +54,8 @@ export async function commitSome(
   // Without a journal: the commit whose reply was lost.
   let doubt: Plan | undefined;
   let some = writes;
+  /** The versions that the first write lost on. Several show that other writers are at work. */
+  const lostOn = new Set<string>();
   for (let conflicts = 0, outages = 0, owed = paid; ; owed = 0) {
     let plan: Plan | undefined;
     try {
@@ -74,8 +76,13 @@ export async function commitSome(
       admission.lease.failed(error);
       const refused = plan && isRefusal(error);
       const lost = plan && isConflict(error);
-      if (plan && hasClass(error, "contention") && !isShared(some, plan))
-        contention.refused(versionsOf(from, some, plan));
+      if (plan && hasClass(error, "contention") && !isShared(some, plan)) {
+        const versions = versionsOf(from, some, plan);
+        contention.refused(versions);
+        lostOn.add(atomic ? [...versions.values()].join() : (versions.get(String(from)) ?? ""));
+        // Nothing is recorded, so a repeat goes on from here.
+        if (conflicts >= MAX_CONFLICTS && lostOn.size === 1 && !doubt) throw overloaded(error);
+      }
       if (refused && doubt) throw new Unknowable();
       if (refused || (lost && ++conflicts > MAX_CONFLICTS)) {
         if (atomic || some.length === 1)
@@ -184,6 +191,13 @@ async function hasLanded(db: Database, { mutations }: Plan): Promise<boolean> {
 
 function asInvalid({ message }: StatusError): StatusError {
   return new StatusError("INVALID_ARGUMENT", message);
+}
+
+function overloaded({ message }: StatusError): StatusError {
+  return new StatusError(
+    "UNAVAILABLE",
+    `Datastore takes no writes of these entities just now: ${message}`,
+  );
 }
 
 function busy(): StatusError {

@@ -30,7 +30,7 @@ export class Cleaner {
   readonly #endMs: number;
   readonly #errors: unknown[] = [];
   #stopped = false;
-  positions: Positions = { columns: {}, ranges: {} };
+  positions: Positions = { columns: {}, ranges: {}, sizes: {} };
   deleted = 0;
 
   constructor(engine: CleanupServices) {
@@ -97,11 +97,15 @@ export class Cleaner {
    * commit that fails is halved, down to the one record that is stuck or in use again.
    */
   async remove<T extends { key: Key }>(
-    records: T[],
+    given: T[],
     mutationsOf: (some: T[]) => Mutation[] | Promise<Mutation[]>,
   ): Promise<T[]> {
     const { db, pageSize } = this.engine;
-    const limit = new BatchLimit();
+    const { sizes } = this.positions;
+    const kind = given[0] ? kindOf(given[0].key) : "";
+    const limit = new BatchLimit(sizes[kind]);
+    // One record's time-out can use up a tick, so the same one must not always come first.
+    const records = sizes[kind] ? rotated(given, this.engine.random) : given;
     const skipped: T[] = [];
     let from = 0;
     for (let aborted = 0; from < records.length && (await this.#ready()); ) {
@@ -135,6 +139,8 @@ export class Cleaner {
       }
       from += some.length;
     }
+    if (from < records.length && limit.value < pageSize) sizes[kind] = limit.value;
+    else if (from > 0) delete sizes[kind];
     return [...skipped, ...records.slice(from)];
   }
 

@@ -11,6 +11,8 @@ import type { ColumnPosition } from "./positions.ts";
 const WORTH_AVOIDING = 100;
 /** A record that was stuck, or arrived with a time that had passed, waits this long at the most. */
 const REWIND_MS = 3_600_000;
+/** A query for each bucket, every minute, would use up the free quota of reads. */
+const QUIET_MS = 5 * 60_000;
 
 export interface DueScan {
   kind: string;
@@ -27,12 +29,16 @@ export async function visitDue(cleaner: Cleaner, scan: DueScan): Promise<void> {
   const position = columns[name] ?? { fromMs: {}, deleted: 0, rewoundAtMs: clock.now() };
   try {
     if (position.deleted >= WORTH_AVOIDING) {
+      if (Math.abs(clock.now() - (position.quietAtMs ?? -Infinity)) < QUIET_MS) return;
+      const { deleted } = position;
       const buckets = Array.from({ length: LAST_BUCKET + 1 }, (_, bucket) => bucket);
       for (const bucket of rotated(buckets, random)) {
         const from = { bucket, atMs: position.fromMs[bucket] ?? 0 };
         await scanFrom(cleaner, scan, position, from, { bucket, atMs: scan.beforeMs });
       }
-      if (cleaner.stopped || Math.abs(clock.now() - position.rewoundAtMs) < REWIND_MS) return;
+      if (cleaner.stopped) return;
+      if (position.deleted - deleted < WORTH_AVOIDING) position.quietAtMs = clock.now();
+      if (Math.abs(clock.now() - position.rewoundAtMs) < REWIND_MS) return;
       // Datastore compacts deleted rows away by and by.
       [position.deleted, position.rewoundAtMs] = [Math.floor(position.deleted / 2), clock.now()];
     }

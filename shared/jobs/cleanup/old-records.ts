@@ -13,7 +13,7 @@ import { FAILURES } from "../records/failures.ts";
 import { hasEnded, JOBS, type Job, jobKey, undoableUntilMs } from "../records/job.ts";
 import { SHARDS } from "../records/shard.ts";
 import { UNDOS } from "../records/undo-data.ts";
-import type { Cleaner, CleanupStep } from "./cleaner.ts";
+import { type Cleaner, type CleanupStep, rotated } from "./cleaner.ts";
 import { visitDue } from "./due-scan.ts";
 
 export interface Clearable {
@@ -53,11 +53,11 @@ function clearExpired(cleaner: Cleaner, kind: string): Promise<void> {
 }
 
 async function clearJobs(cleaner: Cleaner, kinds: string[], keepFor: string): Promise<void> {
-  const { clock } = cleaner.engine;
+  const { clock, random } = cleaner.engine;
   const each = (column: string, beforeMs: number, clear: (job: Job) => Promise<boolean>) => {
     const visit = async (rows: EntityResult[]): Promise<number> => {
       let cleared = 0;
-      for (const { value: job } of JOBS.readAll(rows, skipping(cleaner.engine)))
+      for (const { value: job } of JOBS.readAll(rotated(rows, random), skipping(cleaner.engine)))
         await cleaner.attempt(async () => {
           if (!cleaner.stopped && (await clear(job))) cleared++;
         });

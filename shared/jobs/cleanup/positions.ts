@@ -14,6 +14,8 @@ const columnSchema = z.object({
   deleted: z.number(),
   /** When a scan last began at the head. */
   rewoundAtMs: z.number(),
+  /** When a scan of all buckets last found little. */
+  quietAtMs: z.number().optional(),
 });
 export type ColumnPosition = z.infer<typeof columnSchema>;
 
@@ -22,6 +24,8 @@ const positionsSchema = z.object({
   columns: z.record(z.string(), columnSchema),
   /** For a job's records of one kind, the name up to which all are deleted. */
   ranges: z.record(z.string(), z.string()),
+  /** By kind, the size that commits had shrunk to when a tick ran out of time. */
+  sizes: z.record(z.string(), z.number()),
 });
 export type Positions = z.infer<typeof positionsSchema>;
 

@@ -1,10 +1,14 @@
 import { billFor, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
 import { groupsOf, MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
+import { pathToJson } from "../../datastore/values/key-json.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
 import { MAX_REQUEST_BYTES } from "../../datastore/wire/size.ts";
+import { show } from "../../input/json.ts";
 import { hasClass, isConflict, isInternal, isRefusal } from "../../runtime/errors.ts";
 import { backoffMs, withRetries } from "../../runtime/retry.ts";
-import { messageOf } from "../../runtime/status.ts";
-import { amid, type Page, type Segment, type Taken } from "../../selection/sources/source.ts";
+import { messageOf, StatusError } from "../../runtime/status.ts";
+import type { Page, Taken } from "../../selection/sources/source.ts";
+import { Contention, type Versions } from "../../throttle/lease/contention.ts";
 import type { Lease, Wait } from "../../throttle/lease/lease.ts";
 import { BatchLimit } from "../../throttle/limiters/batch-limit.ts";
 import type { Engine } from "../engine.ts";
@@ -13,14 +17,16 @@ import { pageName } from "../records/shard.ts";
 import type { Spec } from "../records/spec.ts";
 import { addTally } from "../records/tally.ts";
 import { throughputAt } from "../records/throughput.ts";
-import { Aborts } from "./aborts.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 import { hasRoomFor, reserve } from "./max-entities.ts";
 import { buildCommit, type PageCommit } from "./page-commit.ts";
 import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
+import { afterWrite, isContended, setAside } from "./set-aside.ts";
 
 /** After contention, a page waits this many doublings of the backoff at the most: 200 ms. */
 const MAX_CONTENTION_BACKOFF = 3;
+/** Transactions on one entity: a few at first, and then about twenty seconds of them before it is failed. */
+const LOCKED_ATTEMPTS = { first: 3, last: 25 };
 const RESERVE_WAIT_MS = 2000;
 
 /** The first `size` rows of a page, and what to do about them. */
@@ -39,7 +45,7 @@ export class Pager {
   readonly #lease: Lease;
   readonly #limit: BatchLimit;
   readonly #size: PageSize;
-  readonly #aborts: Aborts;
+  readonly #contention = new Contention();
   #lastError: unknown;
   #abortsInARow = 0;
 
@@ -56,28 +62,19 @@ export class Pager {
       stalls ? Math.ceil(pageSize / 4 ** Math.min(stalls, 8)) : Infinity,
     );
     this.#size = new PageSize(engine);
-    this.#aborts = new Aborts((calls) => lease.overloaded(calls));
   }
 
   get fullPage(): number {
     return this.#size.full;
   }
 
-  /** Whether it is finding out why commits are aborted. A new slice would have to begin that again. */
-  get isSearching(): boolean {
-    const { pageSize, isUnexplained } = this.#aborts;
-    return pageSize !== undefined || (isUnexplained && this.#limit.isClosingIn);
-  }
-
   /** Commits a page, or learns why not and makes the next try smaller. Throws what size cannot mend. */
   async turn(): Promise<Wait | undefined> {
     const { clock } = this.#engine;
-    const most = this.#aborts.pageSize ?? this.#limit.value;
-    const wanted = Math.min(most, this.#size.next(this.#lease.room));
+    const wanted = Math.min(this.#limit.value, this.#size.next(this.#lease.room));
     const { reads } = await this.#lease.afford({ ...NOTHING_BILLED, reads: wanted + 1 });
     if (reads < 2) return this.#lease.dailyWait("reads");
     const page = await this.#read(Math.min(wanted, reads - 1));
-    if (!page) return undefined;
     const fitted = (await this.#lease.stillReady()) ?? (await this.#fit(page));
     if ("reason" in fitted) return fitted;
     if (
@@ -102,28 +99,19 @@ export class Pager {
       // The commit is of no use once the shard has moved, and an empty one was not at fault.
       if (this.#checkpoint.shard !== before || fitted.mutations.length === 0 || fitted.size === 0)
         throw error;
-      await this.#mend(fitted, error);
+      await this.#mend(page, fitted, error);
     }
     return undefined;
   }
 
-  /** The next page, or the suspect's neighbours. Undefined if it has none and none are needed. */
-  async #read(limit: number): Promise<(Page & { decide: Decide }) | undefined> {
-    const read = (segments: Segment[], size: number): ReturnType<Work["read"]> =>
-      this.#work.read(this.#engine.db, segments, size).catch((error) => {
+  #read(limit: number): ReturnType<Work["read"]> {
+    return this.#work
+      .read(this.#engine.db, this.#checkpoint.shard.segments, limit)
+      .catch((error) => {
         // Fewer rows have fewer deleted ones among them.
-        if (hasClass(error, "timeout")) this.#limit.halve(size);
+        if (hasClass(error, "timeout")) this.#limit.halve(limit);
         throw error;
       });
-    const { segments } = this.#checkpoint.shard;
-    if (!this.#aborts.wantsNeighbours) return read(segments, limit);
-
-    const own = await read(segments, 1);
-    const head = this.#work.inOrder?.(segments) ? undefined : own.head?.();
-    const { rest } = own.take(own.size);
-    if (head && rest.length > 0) return amid([head], await read(rest, limit), []);
-    this.#aborts.lacksNeighbours();
-    return undefined;
   }
 
   #needsReserve({ tally }: PageCommit): boolean {
@@ -187,7 +175,7 @@ export class Pager {
     const startMs = clock.now();
     const next = {
       ...shard,
-      segments: rest,
+      segments: tally.counts.changed > 0 ? afterWrite(rest) : rest,
       pages: shard.pages + 1,
       tally: addTally(shard.tally, { ...tally, pace: throughputAt(startMs, tally.counts.scanned) }),
       dueAtMs: startMs,
@@ -201,13 +189,14 @@ export class Pager {
       committed?.(new Map(mutations.map((mutation, i) => [mutation, versions[i] ?? ""])));
 
     [this.#lastError, this.#abortsInARow] = [undefined, 0];
-    this.#aborts.passed(taken, tally.counts.changed > 0);
+    if (this.#contention.isUnexplained)
+      this.#lease.overloaded(this.#contention.passed(versionsOf(taken)));
     if (size === 0) return;
     this.#size.committed(commit, clock.now() - startMs);
     this.#limit.pass(size);
   }
 
-  async #mend(commit: Attempt, error: unknown): Promise<void> {
+  async #mend(page: Page, commit: Attempt, error: unknown): Promise<void> {
     const { size, mutations } = commit;
     const refused = isRefusal(error) || (isInternal(error) && isInternal(this.#lastError));
     this.#lastError = error;
@@ -218,26 +207,47 @@ export class Pager {
       return;
     if (hasClass(error, "contention")) {
       const { clock, random } = this.#engine;
-      this.#aborts.aborted(commit.taken, error);
+      this.#contention.refused(versionsOf(commit.taken));
       await clock.sleep(backoffMs(Math.min(this.#abortsInARow++, MAX_CONTENTION_BACKOFF), random));
     }
-    if (this.#aborts.wantsNeighbours) return this.#aborts.skipNeighbours();
     if (size > 1) return refused ? this.#limit.refuse(size) : this.#limit.halve(size);
     this.#limit.isolate();
-    await (refused ? this.#fail(commit, error) : this.#tryUnderLock(commit));
+    await (refused ? this.#fail(commit, error) : this.#commitContended(page, commit));
   }
 
   async #fail({ size, taken }: Attempt, cause: unknown): Promise<void> {
-    this.#aborts.clear();
+    this.#contention.clear();
     await this.#commit(await this.#failing(size, taken, messageOf(cause)));
   }
 
-  /** For an entity that keeps changing, a transaction makes the application wait. */
-  async #tryUnderLock(first: Attempt): Promise<void> {
-    const { size, taken, decide } = first;
+  /** Commits a page of one entity, or fails the entity, or sets it aside and throws. */
+  async #commitContended(page: Page, one: Attempt): Promise<void> {
+    const first = await this.#commitUnderLock(one, LOCKED_ATTEMPTS.first);
+    if (!first) return;
+    const { shard } = this.#checkpoint;
+    const { keys, rest } = one.taken;
+    const head = this.#work.inOrder?.(shard.segments) ? undefined : page.head?.();
+    if (first.changed || isContended(head, rest)) {
+      const last = await this.#commitUnderLock(one, LOCKED_ATTEMPTS.last);
+      return last && this.#fail(one, last.error);
+    }
+    this.#contention.clear();
+    if (head)
+      await this.#lease.spend({ writes: 1, bytes: 0, entities: 0 }, () =>
+        this.#checkpoint.commit({ ...shard, segments: setAside(head, rest) }),
+      );
+    // Several of these in a row make the shard wait.
+    const where = keys.map(({ path }) => ` Last tried: ${show(pathToJson(path))}.`).join("");
+    throw new StatusError("ABORTED", messageOf(first.error) + where);
+  }
+
+  /** A transaction makes the application wait. Returns why all lost, and whether the entity was seen to change. */
+  async #commitUnderLock(
+    one: Attempt,
+    attempts: number,
+  ): Promise<{ error: unknown; changed: boolean } | undefined> {
+    const { size, taken, decide } = one;
     const { db } = this.#engine;
-    const attempts = this.#aborts.attemptsFor(taken);
-    if (!attempts) return this.#fail(first, this.#aborts.cause);
     const before = this.#checkpoint.shard;
     const versions = new Set<string>();
     const attempt = async (transaction: Buffer): Promise<void> => {
@@ -259,8 +269,15 @@ export class Pager {
     } catch (error) {
       if (this.#checkpoint.shard !== before || !(isConflict(error) || isRefusal(error)))
         throw error;
-      if (isRefusal(error)) return this.#fail(first, error);
-      this.#aborts.roundLost(taken, error, versions.size > 1 || hasClass(error, "conflict"));
+      if (isConflict(error))
+        return { error, changed: versions.size > 1 || hasClass(error, "conflict") };
+      await this.#fail(one, error);
     }
+    return undefined;
   }
+}
+
+function versionsOf({ keys, rows }: Taken): Versions {
+  const versions = new Map(rows.map(({ entity, version }) => [keyOrder(entity.key), version]));
+  return new Map(keys.map(keyOrder).map((id) => [id, versions.get(id) ?? ""]));
 }

@@ -98,7 +98,9 @@ class Slice {
     const pager = new Pager(this.#engine, this.#job.spec, work, this.#checkpoint, this.#lease);
     const first = this.#checkpoint.shard.pages;
     const endMs = clock.now() + sliceMs;
+    /** Since the last page. */
     let errors: unknown[] = [];
+    let previous: unknown;
 
     while (this.#checkpoint.shard.segments.length > 0) {
       // What a slice learns about page sizes ends with it, so it runs until it has got somewhere.
@@ -110,8 +112,7 @@ class Slice {
         if (work.stopsWhenMostFail)
           await stopIfMostFail(this.#engine, this.#job, this.#checkpoint.shard);
         if (advanced) await this.#split(work, pager);
-        if (advanced && clock.now() >= endMs + (pager.isSearching ? OVERTIME_MS : 0))
-          return { dueAtMs: this.#lease.paidAtMs };
+        if (advanced && clock.now() >= endMs) return { dueAtMs: this.#lease.paidAtMs };
         const rate = rateOf(this.#job, this.#checkpoint.shard.id);
         if (rate === 0)
           return { dueAtMs: clock.now() + BENCHED_MS, waiting: { reason: "rate", benched: true } };
@@ -120,12 +121,14 @@ class Slice {
         wait ??= await pager.turn();
         if (wait) return this.#waitFor(wait, errors.at(-1));
         if (this.#checkpoint.shard.pages > pages) errors = [];
+        previous = undefined;
       } catch (error) {
         if (!isRetryable(error)) throw error;
         this.#lease.failed(error);
         if (errors.push(error) === MAX_FAILURES_IN_A_ROW || clock.now() >= endMs + OVERTIME_MS)
           return this.#stall(error);
-        if (isInternal(error) && isInternal(errors.at(-2))) return this.#stall(error);
+        if (isInternal(error) && isInternal(previous)) return this.#stall(error);
+        previous = error;
         await clock.sleep(backoffMs(errors.length, random));
       }
     }

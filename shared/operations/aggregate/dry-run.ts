@@ -1,12 +1,15 @@
 import type { Database } from "../../datastore/calls/database.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import type { JobContext, Work } from "../../jobs/operation.ts";
+import { decided, type JobContext, type Work } from "../../jobs/operation.ts";
+import { hasClass } from "../../runtime/errors.ts";
 import { estimateRanges, readRanges } from "../../selection/sources/selection-source.ts";
+import { emptyPage, type Segment } from "../../selection/sources/source.ts";
 import { abandoned, plan } from "../../totals/aggregates/rounds.ts";
 import type { Aggregate } from "../../totals/aggregates/settings.ts";
 import { getState, type State } from "../../totals/aggregates/state.ts";
 import { Folding } from "./folding.ts";
 import { entitiesOf } from "./step.ts";
+import { STEP } from "./tags.ts";
 
 /** A dry run reads the entities that a run would, and leaves the aggregate alone. */
 export function dryRunOf(
@@ -17,18 +20,24 @@ export function dryRunOf(
 ): Work {
   const empty: State = { name, job, busy: false, garbage: [] };
   const planning = { id: job, job, nowMs: startedAtMs };
+  const segmentsOf = async (db: Database): Promise<Segment[]> => {
+    const stored = (await getState(db, name))?.value ?? empty;
+    const state = stored.round ? abandoned(stored, stored.round) : stored;
+    const wanted = rebuild ? "rebuild" : "compare";
+    return entitiesOf(db, state, await plan(db, state, aggregate, { ...planning, wanted }));
+  };
   return {
-    async open(db: Database) {
-      const stored = (await getState(db, name))?.value ?? empty;
-      const state = stored.round ? abandoned(stored, stored.round) : stored;
-      return entitiesOf(
-        db,
-        state,
-        await plan(db, state, aggregate, { ...planning, wanted: rebuild ? "rebuild" : "compare" }),
-      );
-    },
-    estimate: estimateRanges,
+    open: (db) =>
+      segmentsOf(db).catch((error) => {
+        // A worker has more time to plan than a caller.
+        if (hasClass(error, "timeout")) return [STEP];
+        throw error;
+      }),
+    estimate: async (db, segments) =>
+      segments[0] === STEP ? undefined : estimateRanges(db, segments),
     async read(_, segments, limit) {
+      if (segments[0]?.type === "step")
+        return { ...emptyPage(await segmentsOf(db)), decide: (taken) => decided(taken, []) };
       const folding = new Folding(
         db,
         await plan(db, empty, aggregate, { ...planning, wanted: "rebuild" }),

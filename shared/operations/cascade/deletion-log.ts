@@ -67,8 +67,10 @@ export function withRecord(segments: Segment[], job: string, name: string): Segm
     lower: bound(name, true),
     tag: { trail: { again: false } },
   };
-  const urgency = ({ tag }: Segment): number =>
-    z.validate(leadSchema, tag) ? 0 : z.validate(logTagSchema, tag) ? 1 : 2;
+  const urgency = ({ tag, aborted }: Segment): number => {
+    if (aborted) return 3;
+    return z.validate(leadSchema, tag) ? 0 : z.validate(logTagSchema, tag) ? 1 : 2;
+  };
   return [
     ...segments.filter((segment) => segment !== end),
     { ...end, upper: bound(name, true) },

@@ -6,12 +6,13 @@ import type { Database } from "../../datastore/calls/database.ts";
 import type { Bundle } from "../../datastore/records/bundle.ts";
 import { pathToJson } from "../../datastore/values/key-json.ts";
 import type { EntityResult, Key } from "../../datastore/wire/messages.ts";
-import { isReservedKind, kindOf } from "../../datastore/wire/names.ts";
+import { isReservedKind, KEY_PROPERTY, kindOf } from "../../datastore/wire/names.ts";
 import { compare, keyOrder } from "../../datastore/wire/order.ts";
 import { show } from "../../input/json.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
 import type { Decide, Decision, JobContext } from "../../jobs/operation.ts";
 import { unfailed } from "../../jobs/records/failures.ts";
+import { narrowedTo, type Range } from "../../selection/ranges/range.ts";
 import { keyPage, listedAfter } from "../../selection/sources/key-source.ts";
 import { readRanges } from "../../selection/sources/selection-source.ts";
 import { emptyPage, type Page, type Segment, type Taken } from "../../selection/sources/source.ts";
@@ -90,6 +91,7 @@ export class Dependants {
         ...leftAfter(first, found, size, reference),
         ...later,
       ]);
+      page.head = () => keys[0] && { ...rangeOfKey(keys[0]), tag: first.tag };
     }
     const decide: Decide = async (taken) => {
       const { reads, ...decision } = await this.#decide(taken, targets, reference, lead.again);
@@ -139,6 +141,14 @@ export class Dependants {
     }
     return { ...decision, reads: involved.length };
   }
+}
+
+function rangeOfKey(key: Key): Range {
+  const namespace = key.partitionId.namespaceId;
+  return narrowedTo(
+    { type: "range", namespace, kind: kindOf(key), equals: [], property: KEY_PROPERTY },
+    key,
+  );
 }
 
 /** In key order. For descent, none is under another. */

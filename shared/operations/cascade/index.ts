@@ -2,7 +2,7 @@ import { type KindsConfig, referencesOf } from "../../changes/settings.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { type Configured, type Decide, decided, type Work } from "../../jobs/operation.ts";
 import { namesAt } from "../../jobs/records/findings.ts";
-import { amid, emptyPage } from "../../selection/sources/source.ts";
+import { emptyPage, type Taken } from "../../selection/sources/source.ts";
 import type { Selection } from "../../selection/where/schema.ts";
 import { leadSchema, logTagSchema, wholeLog } from "./deletion-log.ts";
 import { Dependants } from "./dependants.ts";
@@ -42,7 +42,11 @@ export function withDependants(
       return { ...page, decide: settled(page.decide, "other") };
     }
     const page = await roots.read(db, [first], limit);
-    return { ...amid([], page, later), decide: settled(page.decide, "stretch") };
+    const take = (size: number): Taken => {
+      const taken = page.take(size);
+      return { ...taken, rest: [...taken.rest, ...later] };
+    };
+    return { ...page, take, decide: settled(page.decide, "stretch") };
   };
 
   return {

@@ -84,5 +84,5 @@ async function readFailed(
     .map(({ namespace, path }) => ({ partitionId: db.partition(namespace), path }));
   const page = await keyPage(db, keys, (size) => records.take(size).rest);
   // A cascade's other failures are found again through what they depend on, and count there.
-  return { ...page, take: (size) => onlyMatching(page.take(size), source) };
+  return { ...page, head: records.head, take: (size) => onlyMatching(page.take(size), source) };
 }

@@ -4,7 +4,7 @@ import { z } from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { valueFromJson, valueToJson } from "../../datastore/values/value-json.ts";
 import { allOf, filter, KEYS_ONLY } from "../../datastore/wire/filters.ts";
-import type { Partition, Query, Value } from "../../datastore/wire/messages.ts";
+import type { Key, Partition, Query, Value } from "../../datastore/wire/messages.ts";
 import { KEY_PROPERTY, OWN_NAMESPACE } from "../../datastore/wire/names.ts";
 import { partitionOrder } from "../../datastore/wire/order.ts";
 import { keyValue } from "../../datastore/wire/values.ts";
@@ -21,6 +21,9 @@ export const pointSchema = z.union([
 ]);
 const boundSchema = z.object({ at: pointSchema, inclusive: z.boolean() });
 
+/** On a segment of one entity that was put off because its commits were aborted: what is known of why. */
+export const abortedSchema = z.enum(["unknown", "contended", "range"]).optional();
+
 export const rangeSchema = z.object({
   type: z.literal("range"),
   namespace: z.string(),
@@ -35,6 +38,7 @@ export const rangeSchema = z.object({
   each: z.number().optional(),
   /** What the range is to whoever made it, if it is not a part of the selection. */
   tag: z.unknown().optional(),
+  aborted: abortedSchema,
 });
 
 export type Range = z.infer<typeof rangeSchema>;
@@ -87,6 +91,12 @@ export function partAt(range: Range, value: Value, home: Partition): [tie: Range
     { ...range, equals, property: KEY_PROPERTY, lower: undefined, upper: undefined },
     { ...range, lower: boundAt(value, false, home) },
   ];
+}
+
+/** The same range, but of one key only, and whatever the entity's place in the range's order. */
+export function narrowedTo(range: Range, { path }: Key): Range {
+  const bound = { at: { path }, inclusive: true };
+  return { ...range, property: KEY_PROPERTY, lower: bound, upper: bound };
 }
 
 /** How many keys are in a range, up to `most`, for the price of one read. */

@@ -17,7 +17,7 @@ import {
 } from "../where/conditions.ts";
 import { type Interval, intervalsOf, spellingsOf } from "../where/intervals.ts";
 import type { Selection } from "../where/schema.ts";
-import { boundAt, type Range } from "./range.ts";
+import { boundAt, narrowedTo, type Range } from "./range.ts";
 
 /** Conditions that would take more queries than this are left to the worker. */
 const MAX_RANGES = 500;
@@ -150,6 +150,11 @@ export class Selector {
       const owner = values.map(valueOrder).find((order) => held.has(order));
       return owner === valueOrder(valueFromJson(range.equals[i]?.[1], this.#home));
     });
+  }
+
+  /** The range that finds an entity of `range` again, even after an edit has moved it in the index. */
+  rangeOf({ key }: Entity, range: Range): Range {
+    return narrowedTo({ ...range, equals: range.equals.slice(0, this.#pins.length) }, key);
   }
 
   matches(entity: Entity): boolean {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Bundle, BundleKind } from "../../datastore/records/bundle.ts";
 import { StatusError } from "../../runtime/status.ts";
-import { listedAfter } from "./key-source.ts";
+import { listedAfter, listedHead } from "./key-source.ts";
 import { readRanges } from "./selection-source.ts";
 import type { Segment } from "./source.ts";
 
@@ -14,6 +14,8 @@ export interface Items<T> {
   items: T[];
   /** What is left after the first `size` items. */
   after(size: number): Segment[];
+  /** Holds only the first item. */
+  head?: Segment;
 }
 
 /** Reads a range of bundles item by item. One that is partly read goes on as a list, with the range's tag. */
@@ -52,6 +54,7 @@ export class BundleReader<T> {
         `the ${this.#kind.kind} record "${tag.bundle}" was deleted`,
       );
     const items = bundle.items.slice(first.from, Math.min(first.to, first.from + limit));
-    return { bundle, items, after: (size) => [...listedAfter(first, size), ...later] };
+    const after = (size: number): Segment[] => [...listedAfter(first, size), ...later];
+    return { bundle, items, after, head: listedHead(first) };
   }
 }

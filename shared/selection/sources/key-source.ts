@@ -17,9 +17,13 @@ export function keySource(listed: Key[]): Source {
       if (segment?.type !== "listed") throw new Error("a list of keys has only listed segments");
       const asked = keys.slice(segment.from, Math.min(segment.to, segment.from + limit));
       const page = await keyPage(db, asked, (size) => [...listedAfter(segment, size), ...later]);
-      return { ...page, head: () => ({ ...segment, to: segment.from + 1 }) };
+      return { ...page, head: () => listedHead(segment) };
     },
   };
+}
+
+export function listedHead(segment: Segment & { type: "listed" }): Segment {
+  return { ...segment, to: segment.from + 1 };
 }
 
 export function listedAfter(segment: Segment & { type: "listed" }, size: number): Segment[] {

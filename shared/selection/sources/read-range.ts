@@ -52,15 +52,6 @@ export async function readRange(
   return { rows: rows.slice(0, limit), after };
 }
 
-/** The part of a range that holds only this entity. One with a list has no single place. */
-export function rangeOfOne(entity: Entity, range: Range): Range | undefined {
-  const home = entity.key.partitionId;
-  const bound = boundAt(keyValue(entity.key), true, home);
-  const value = range.property === KEY_PROPERTY ? null : soleLeaf(entity, range.property)?.value;
-  if (value === undefined) return undefined;
-  return { ...(value ? partAt(range, value, home)[0] : range), lower: bound, upper: bound };
-}
-
 /** The value at which an entity first appears in a range. */
 export function placeOf(entity: Entity, { property, lower }: Range, home: Partition): Value {
   const sole = soleLeaf(entity, property);

@@ -1,12 +1,13 @@
 import type { Database } from "../../datastore/calls/database.ts";
 import { explainMissingIndex } from "../../datastore/calls/missing-index.ts";
 import type { Entity, EntityResult } from "../../datastore/wire/messages.ts";
+import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
 import { entityBytes } from "../../datastore/wire/size.ts";
 import { hasClass } from "../../runtime/errors.ts";
-import { countKeys, countRange, queryOf, type Range } from "../ranges/range.ts";
+import { countKeys, countRange, narrowedTo, queryOf, type Range } from "../ranges/range.ts";
 import type { Selector } from "../ranges/selector.ts";
-import { type RangeRead, rangeOfOne, readRange } from "./read-range.ts";
+import { type RangeRead, readRange } from "./read-range.ts";
 import { MAX_PAGE_BYTES, type Page, type Segment, type Source, type Taken } from "./source.ts";
 
 /** A count costs a read for each 1,000 entities, and the caller waits for it. */
@@ -15,7 +16,10 @@ const MAX_ESTIMATED_RANGES = 64;
 const MAX_QUERIES_A_PAGE = 16;
 
 /** The entities of a selection. */
-export function selectionSource(selector: Selector, reading: Omit<Reading, "counts"> = {}): Source {
+export function selectionSource(
+  selector: Selector,
+  reading: Pick<Reading, "keysOnly" | "oneRange"> = {},
+): Source {
   return {
     mayRepeat: selector.mayRepeat,
     async open(db) {
@@ -35,6 +39,7 @@ export function selectionSource(selector: Selector, reading: Omit<Reading, "coun
       readRanges(db, segments, limit, {
         ...reading,
         counts: (entity, range) => selector.counts(entity, range),
+        rangeOf: (entity, range) => selector.rangeOf(entity, range),
       }),
     matches: ({ entity }) => selector.matches(entity),
   };
@@ -58,6 +63,8 @@ interface Reading {
   oneRange?: boolean;
   /** Whether a row of a range stands for its entity. */
   counts?(entity: Entity, range: Range): boolean;
+  /** The range that holds only this entity. */
+  rangeOf?(entity: Entity, range: Range): Range | undefined;
 }
 
 /** Fills a page from one range after another, for as long as they have one namespace and one tag. */
@@ -65,7 +72,7 @@ export async function readRanges(
   db: Database,
   segments: Segment[],
   limit: number,
-  { keysOnly, oneRange, counts = () => true }: Reading = {},
+  { keysOnly, oneRange, counts = () => true, rangeOf = keyRangeOf }: Reading = {},
 ): Promise<Page> {
   const reads: (RangeRead & { range: Range })[] = [];
   const sort = ({ namespace, tag }: Range): string => JSON.stringify([namespace, tag]);
@@ -103,9 +110,13 @@ export async function readRanges(
   };
   const head = (): Range | undefined => {
     const read = reads.find(({ rows }) => rows.length > 0);
-    return read?.rows[0] && rangeOfOne(read.rows[0].entity, read.range);
+    return read?.rows[0] && rangeOf(read.rows[0].entity, read.range);
   };
   return { size, take, head };
+}
+
+function keyRangeOf({ key }: Entity, range: Range): Range | undefined {
+  return range.property === KEY_PROPERTY ? narrowedTo(range, key) : undefined;
 }
 
 function explain(error: unknown, db: Database, range: Range): never {

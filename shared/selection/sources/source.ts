@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { EntityResult, Key } from "../../datastore/wire/messages.ts";
-import { rangeSchema } from "../ranges/range.ts";
+import { abortedSchema, rangeSchema } from "../ranges/range.ts";
 
 /** Some items of a list, by their places in it. Without a `tag`, the list is the spec's keys. */
 const listedSchema = z.object({
@@ -9,10 +9,11 @@ const listedSchema = z.object({
   from: z.number(),
   to: z.number(),
   tag: z.unknown().optional(),
+  aborted: abortedSchema,
 });
 
 /** Work that cannot be cut. Only whoever made the `tag` knows what it is. */
-const stepSchema = z.object({ type: z.literal("step"), tag: z.unknown() });
+const stepSchema = z.object({ type: z.literal("step"), tag: z.unknown(), aborted: abortedSchema });
 
 /** A part of a job's entities that is still to be read. */
 export const segmentSchema = z.discriminatedUnion("type", [rangeSchema, listedSchema, stepSchema]);
@@ -33,15 +34,6 @@ export interface Page {
   take(size: number): Taken;
   /** The segment that holds only the first row, if the source can name it and the order of rows is free. */
   head?(): Segment | undefined;
-}
-
-/** The same page, with other segments kept before and after what it leaves. */
-export function amid<P extends Page>(before: Segment[], page: P, after: Segment[]): P {
-  const take = (size: number): Taken => {
-    const taken = page.take(size);
-    return { ...taken, rest: [...before, ...taken.rest, ...after] };
-  };
-  return { ...page, take };
 }
 
 /** Where a job's entities come from. */

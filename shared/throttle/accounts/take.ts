@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { dueAt } from "../../datastore/records/due-column.ts";
-import { RecordKind, type Store } from "../../datastore/records/record.ts";
+import { RecordKind, type Store, turnWaitMs } from "../../datastore/records/record.ts";
 import { type IdempotencyToken, Receipts } from "../../http/receipts.ts";
 import { randomId } from "../../runtime/clock.ts";
 import { isConflict, isRetryable } from "../../runtime/errors.ts";
@@ -35,11 +35,12 @@ export interface Pending {
  * Contention is retried until `untilMs`: each conflict means that another instance got on.
  */
 export async function settle(
-  { db, clock, random }: Store,
+  store: Store,
   batch: Pending[],
   untilMs: number,
 ): Promise<(Verdict | Error)[]> {
   if (!batch[0]) return [];
+  const { db, clock, random } = store;
   const { rule } = batch[0];
   const key = USAGES.key(db, batch[0].id);
   const tokens = batch.flatMap(({ token }) => token ?? []);
@@ -63,6 +64,11 @@ export async function settle(
         return verdict;
       });
       if (limiter.state === before) return verdicts;
+      const waitMs = turnWaitMs(store, [key], 0.2);
+      if (waitMs > 0 && clock.now() + waitMs < untilMs) {
+        await clock.sleep(waitMs);
+        continue;
+      }
 
       const id = randomId(random);
       const commits = [id, ...(stored?.value.commits ?? [])].slice(0, COMMITS_REMEMBERED);

@@ -31,8 +31,8 @@ export class Contention {
     return unchanged.length - this.#refusals.length;
   }
 
-  /** For when the cause is known otherwise. Returns how many refusals were unexplained. */
-  clear(): number {
-    return this.#refusals.splice(0).length;
+  /** For when the cause is known otherwise. */
+  clear(): void {
+    this.#refusals = [];
   }
 }

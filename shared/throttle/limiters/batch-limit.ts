@@ -13,11 +13,6 @@ export class BatchLimit {
     this.#limit = start;
   }
 
-  /** Whether some entities of the page that failed have yet to be tried again. */
-  get isClosingIn(): boolean {
-    return this.#suspects > 0;
-  }
-
   get value(): number {
     return Math.min(this.#limit, this.#ceiling);
   }

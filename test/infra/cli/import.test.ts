@@ -11,8 +11,6 @@ import { range, useStore } from "../../support/stores.ts";
 import { startUpkeep } from "../../support/upkeep.ts";
 
 const store = useStore();
-const QUIET = { write() {} };
-
 /** Gives what imports some content, and resolves to the result with the notes that it made. */
 async function importer(config) {
   const [client, folder] = [new UpkeepClient(await startUpkeep(store, { config })), folderWith()];
@@ -20,7 +18,7 @@ async function importer(config) {
     const notes = [];
     if (content !== undefined) writeFileSync(join(folder, name), content);
     const result = await importFile(client, "Item", join(folder, name), options, {
-      screen: QUIET,
+      progress() {},
       note: (line) => notes.push(line),
     });
     return { ...result, notes, folder };

@@ -3,6 +3,7 @@ import { unindexed } from "../../support/awkward.ts";
 import { fault, keyOf, theirs } from "../../support/calls.ts";
 import { range, useStore } from "../../support/stores.ts";
 import { counts, startUpkeep } from "../../support/upkeep.ts";
+import { until } from "../../support/wait.ts";
 
 const FORCE = { type: "backfill", kind: "Item", force: true };
 const store = useStore();
@@ -25,7 +26,10 @@ describe("errors that pass", () => {
           calls++ % 5 === 0 ? Promise.reject(fault(status)) : proceed(),
         );
       }
-      expect(await upkeep.run(FORCE)).toMatchObject({ state: "done", counts: counts(600) });
+      const id = await upkeep.start(FORCE);
+      // Polling over HTTP would shift the faults, and could put all of them on one call.
+      await until(async () => (await store.rows("Job", {}, "upkeep"))[0].entity.properties.endedAt);
+      expect(await upkeep.finish(id)).toMatchObject({ state: "done", counts: counts(600) });
     },
   );
 
