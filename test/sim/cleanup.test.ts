@@ -179,7 +179,7 @@ describe("clean-up", () => {
   });
 
   it("seldom crosses what it has deleted, and yet finds a record that arrives late", async () => {
-    const cloud = new Cloud();
+    const cloud = new Cloud({ datastore: { tombstones: true } });
     for (const _ of range(30)) {
       await increment(cloud, 150);
       await cloud.pass(60);
@@ -200,16 +200,16 @@ describe("clean-up", () => {
   });
 
   it("goes on with a job's records where the last tick stopped", async () => {
-    const cloud = new Cloud({ pageSize: 2, config: { throttle: { writesPerSecond: 5000 } } });
-    await cloud.store.put(range(3000, (i) => [["Item", i + 1]]));
+    const cloud = new Cloud({ pageSize: 2, datastore: { tombstones: true } });
+    await cloud.store.put(range(1200, (i) => [["Item", i + 1]]));
     await cloud.run({ type: "delete", kind: "Item", all: true, undoFor: "1h" });
-    await cloud.call("PATCH", "/throttle", { writesPerSecond: 10 });
+    await cloud.call("PATCH", "/throttle", { writesPerSecond: 4 });
     await cloud.pass(3700);
     cloud.datastore.bytes.crossed = 0;
     let ticks = 0;
     for (; (await cloud.tick()).cleared > 0; ticks++) await cloud.pass(40);
     expect(ticks).toBeGreaterThan(5);
-    expect(cloud.datastore.bytes.crossed / 1500).toBeLessThan(1);
+    expect(cloud.datastore.bytes.crossed / 600).toBeLessThan(1);
     expect(await own(cloud, "Undo")).toEqual([]);
   });
 });

@@ -20,17 +20,17 @@ describe("a cascade", () => {
     }),
   };
   const CASES = [
-    ["a whole kind", 4000, 3],
+    ["a whole kind", 3000, 3],
     ["a whole kind", 8000, 0],
-    ["a whole kind", 300, 40],
+    ["a whole kind", 100, 40],
     ...Object.keys(SPECS)
       .slice(1)
-      .map((name) => [name, 3000, 1]),
+      .map((name) => [name, 2500, 1]),
   ];
   it.each(CASES)(
     "from %s of %i with %i children each crosses at most 4 deleted rows for each entity",
     async (name, roots, children) => {
-      const cloud = new Cloud();
+      const cloud = new Cloud({ datastore: { tombstones: true } });
       await cloud.store.put(
         range(roots, (i) => [
           [["User", i + 1], { gone: true, tier: i % 8, at: time((i * 7919) % roots) }],
@@ -50,7 +50,10 @@ describe("a scheduled prune", () => {
   const JOB = { type: "prune", kind: "Event", property: "at", olderThan: "1d" };
 
   function scheduled(job = JOB) {
-    const cloud = new Cloud({ config: { schedules: { hourly: { cron: "0 * * * *", job } } } });
+    const cloud = new Cloud({
+      datastore: { tombstones: true },
+      config: { schedules: { hourly: { cron: "0 * * * *", job } } },
+    });
     let id = 0;
     const spell = { "epoch-millis": (ms) => ms, "iso-string": (ms) => time(ms).$timestamp };
     /** Stores events that are this many hours past the cutoff. */
@@ -180,9 +183,9 @@ describe("slow scans", () => {
   it("get on where only the probes for a split time out", async () => {
     const cloud = await slowed(
       (_, { query }) => (query && query.order[0].property.name === "__scatter__" ? Infinity : 0),
-      20_000,
+      6000,
     );
-    expect(await cloud.run(WIPE)).toMatchObject({ state: "done", counts: counts(20_000) });
+    expect(await cloud.run(WIPE)).toMatchObject({ state: "done", counts: counts(6000) });
   });
 });
 

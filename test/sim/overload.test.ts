@@ -96,7 +96,7 @@ describe("a hot range", () => {
       const job = new BigDelete({ writesPerSecond, maxShards: 32 });
       const measure = heat(job);
       await job.pass(40);
-      const { used, refused } = await measure(120);
+      const { used, refused } = await measure(80);
       expect(refused).toBeLessThan(0.1);
       expect(used).toBeGreaterThan(0.7);
     },

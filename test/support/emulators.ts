@@ -66,6 +66,8 @@ export default async function setup({ provide }) {
     children.push(
       spawn(script, argumentsOf(script, port, scratch), {
         cwd: scratch,
+        // The optimising compiler and a parallel collector would take more CPU than they save here.
+        env: { ...process.env, JAVA_TOOL_OPTIONS: "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC" },
         detached: true,
         stdio: "ignore",
       }),

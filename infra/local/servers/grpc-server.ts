@@ -13,8 +13,17 @@ import { fromJSON, type PackageDefinition } from "@grpc/proto-loader";
 import { messageOf, StatusError } from "../../../shared/runtime/status.ts";
 import { type Listener, LOOPBACK, portInUse } from "./loopback.ts";
 
+/** Decoding them takes longer than starting a server. */
+const PROTOS = new Map<string, PackageDefinition>();
+
 /** The protos that a Google client ships, decoded with the options that the client uses. */
 export function protosOf(clientPackage: string): PackageDefinition {
+  const protos = PROTOS.get(clientPackage) ?? readProtos(clientPackage);
+  PROTOS.set(clientPackage, protos);
+  return protos;
+}
+
+function readProtos(clientPackage: string): PackageDefinition {
   const require = createRequire(import.meta.url);
   // The packages do not export the file, so it is found from their entry points.
   const entry = require.resolve(clientPackage);

@@ -30,10 +30,10 @@ const ALL_APIS = [
 it("takes an empty project to a closed, working system, and then changes only what differs", async ({
   annotate,
 }) => {
-  const { deploy, commands, did, tasks, scheduler } = await fakeProject();
-  const plan = await deploy({ schedules }, "--plan");
+  const { deployByCli, commands, did, tasks, scheduler } = await fakeProject();
+  const plan = await deployByCli({ schedules }, "--plan");
   expect(commands().map(([, verb]) => verb)).toEqual(["list"]);
-  const first = await deploy({ schedules });
+  const first = await deployByCli({ schedules });
   // The project's number cannot be read until its API is on.
   expect(first).toEqual({ ...plan, url: plan.url.replace("PROJECT_NUMBER", "123") });
   expect(first.url).toBe("https://upkeep-{function}-123.europe-west1.run.app");
@@ -65,7 +65,7 @@ it("takes an empty project to a closed, working system, and then changes only wh
       oidcToken: { serviceAccountEmail: "upkeep-scheduler@shop.iam.gserviceaccount.com" },
     },
   });
-  expect((await deploy({ schedules })).whats).toEqual([]);
+  expect((await deployByCli({ schedules })).whats).toEqual([]);
 
   const theirs = { ...nightly, name: `${parent}/jobs/upkeep-schedule-mine`, description: "" };
   await scheduler.createJob({ parent, job: theirs });
@@ -79,7 +79,7 @@ it("takes an empty project to a closed, working system, and then changes only wh
       `--member=${member}`,
       "--role=roles/run.invoker",
     ]);
-  const third = await deploy({
+  const third = await deployByCli({
     schedules: { nightly: { ...schedules.nightly, cron: "0 2 * * *" } },
   });
   expect(third.whats.filter((what) => !what.startsWith("update the function"))).toEqual([
@@ -92,7 +92,7 @@ it("takes an empty project to a closed, working system, and then changes only wh
     (await scheduler.listJobs({ parent }))[0].map(({ name }) => name.split("upkeep-")[1]),
   ).toEqual(["tick", "schedule-nightly", "schedule-mine"]);
 
-  const other = await deploy({}, "--database=orders", "--plan");
+  const other = await deployByCli({}, "--database=orders", "--plan");
   expect(other.whats).toContain("create the database orders in europe-west1, unless it exists");
   expect(other.whats.filter((what) => !/^(create|grant)/.test(what))).toEqual([]);
 
@@ -131,10 +131,10 @@ it.each([
   ],
   ["queue upkeep-write-worker", ["version"]],
 ])("touches nothing that it did not create: %s", async (cause, command) => {
-  const { deploy, commands, tasks } = await fakeProject({ earlier: [ALL_APIS, command] });
+  const { deployByCli, commands, tasks } = await fakeProject({ earlier: [ALL_APIS, command] });
   if (cause.startsWith("queue"))
     await tasks.createQueue({ parent, queue: { name: `${parent}/queues/upkeep-write-worker` } });
-  expect((await deploy({})).error).toContain(cause);
+  expect((await deployByCli({})).error).toContain(cause);
   expect(
     commands()
       .slice(2)
@@ -143,8 +143,8 @@ it.each([
 });
 
 it("refuses a schedule whose job is wrong before it asks the project anything", async () => {
-  const { deploy, commands } = await fakeProject({ earlier: [["version"]] });
-  const { error } = await deploy({
+  const { deployByCli, commands } = await fakeProject({ earlier: [["version"]] });
+  const { error } = await deployByCli({
     schedules: { all: { cron: "* * * * *", job: { type: "delete", kind: "User" } } },
   });
   expect([error, commands()]).toEqual([

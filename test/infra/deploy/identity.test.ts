@@ -1,13 +1,14 @@
 import { expect, it, vi } from "vitest";
 import { withIdentity } from "../../../infra/cli/options/identity.ts";
-import { fakeGcloud, fakeProject } from "../../support/fake-project.ts";
+import { fakeGcloud } from "../../support/fake-gcloud.ts";
+import { fakeProject } from "../../support/fake-project.ts";
 
 const CI = "ci@shop.iam.gserviceaccount.com";
 const [JOBS, TOTALS] = ["jobs", "totals"].map((name) => `https://upkeep-${name}-1.r.run.app`);
 
 /** `tokenFor` gives the header that a request would carry. Nothing is sent. */
-function signedIn(facts, token = "") {
-  const gcloud = fakeGcloud();
+async function signedIn(facts, token = "") {
+  const gcloud = await fakeGcloud();
   gcloud.given(facts);
   gcloud.useHere();
   vi.stubEnv("UPKEEP_TOKEN", token);
@@ -16,35 +17,35 @@ function signedIn(facts, token = "") {
 }
 
 it("sends a person's own token", async () => {
-  expect(await signedIn({ account: "ann" }).tokenFor(JOBS)).toBe("Bearer ann for gcloud");
+  expect(await (await signedIn({ account: "ann" })).tokenFor(JOBS)).toBe("Bearer ann for gcloud");
 });
 
 it.each([
   ["impersonation", { account: "ann", "auth/impersonate_service_account": CI }],
   ["workload identity", { account: CI, federated: true }],
 ])("gets a token for each function under %s", async (_, facts) => {
-  const { tokenFor, commands } = signedIn(facts);
+  const { tokenFor, commands } = await signedIn(facts);
   for (const url of [JOBS, TOTALS, JOBS])
     expect(await tokenFor(url)).toBe(`Bearer ${CI} for ${url}`);
   expect(commands().filter(([group]) => group === "auth")).toHaveLength(2);
 });
 
 it("names UPKEEP_TOKEN when gcloud has no token, and asks again the next time", async () => {
-  const { tokenFor, given } = signedIn({ account: "principal://pool/repo", federated: true });
+  const { tokenFor, given } = await signedIn({ account: "principal://pool/repo", federated: true });
   await expect(tokenFor(JOBS)).rejects.toThrow(/No identity token.*UPKEEP_TOKEN/s);
   given({ account: CI });
   expect(await tokenFor(JOBS)).toContain(CI);
 });
 
 it("sends UPKEEP_TOKEN without asking gcloud, but never in the clear over a network", async () => {
-  const { tokenFor, commands } = signedIn({}, "a.b.c\r\n");
+  const { tokenFor, commands } = await signedIn({}, "a.b.c\r\n");
   const urls = [JOBS, "https://upkeep.example", "http://127.0.0.1:1", "http://upkeep.example"];
   expect(await Promise.all(urls.map(tokenFor))).toEqual([...Array(3).fill("Bearer a.b.c"), ""]);
   expect(commands()).toEqual([["given"]]);
 });
 
 it("refuses an UPKEEP_TOKEN that is not one, without printing it", async () => {
-  const error = await signedIn({}, "Bearer\nsecret").tokenFor(JOBS).catch(String);
+  const error = await (await signedIn({}, "Bearer\nsecret")).tokenFor(JOBS).catch(String);
   expect(error).toContain("UPKEEP_TOKEN");
   expect(error).not.toContain("secret");
 });

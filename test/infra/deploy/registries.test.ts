@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { cli } from "../../support/cli.ts";
-import { fakeGcloud } from "../../support/fake-project.ts";
+import { fakeGcloud } from "../../support/fake-gcloud.ts";
 
 const PRIVATE = "https://npm.acme.example/";
 const TARBALL = `${PRIVATE}@acme/rates/-/rates-1.2.3.tgz`;
@@ -15,7 +15,7 @@ const lock = (resolved) =>
 
 /** Plans a config that imports @acme/rates, which imports the public package `seven`. */
 async function plan(files, variables = {}) {
-  const { cwd: home, env, commands } = fakeGcloud();
+  const { cwd: home, env, commands } = await fakeGcloud();
   for (const [file, content] of Object.entries({
     "app/package.json": '{"dependencies": {"@acme/rates": "^1.0.0"}}',
     "app/upkeep.config.ts": `import { rate } from "@acme/rates";

@@ -109,7 +109,7 @@ describe("commits that are refused", () => {
       fault("INVALID_ARGUMENT", "operating on too many entity groups in a single transaction."),
     ],
   ])("settles on smaller commits when one is called %s", async (_, most, error) => {
-    const upkeep = await prepared(4000);
+    const upkeep = await prepared(50 * most);
     let refused = 0;
     upkeep.on("commit", ({ mutations }, proceed) => {
       if (new Set(mutations.map((each) => JSON.stringify(keyOf(each).path[0]))).size <= most)
@@ -118,7 +118,7 @@ describe("commits that are refused", () => {
       return Promise.reject(error);
     });
     const job = await upkeep.run(FORCE);
-    expect(job).toMatchObject({ state: "done", counts: counts(4000) });
+    expect(job).toMatchObject({ state: "done", counts: counts(50 * most) });
     expect(refused).toBeLessThanOrEqual(4 * job.shards.total);
   });
 

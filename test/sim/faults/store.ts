@@ -1,4 +1,5 @@
 import { datastoreService } from "../../../infra/local/datastore/service.ts";
+import { ByteStore } from "../../../infra/local/datastore/storage/byte-store.ts";
 import { entityCodec, Table } from "../../../infra/local/datastore/storage/table.ts";
 import { EntityGroupLimits } from "../../../infra/local/datastore/writes/entity-groups.ts";
 import { Transactions } from "../../../infra/local/datastore/writes/transactions.ts";
@@ -12,8 +13,8 @@ export const INTERNAL_FAULT = "an injected internal error";
 const READ_TIMEOUT_MS = 60_000;
 
 /** The embedded Datastore without its server, on any clock. */
-export function virtualDatastore(clock, { indexes = [], ...behaviour } = {}) {
-  const bytes = new TombstoneStore();
+export function virtualDatastore(clock, { indexes = [], tombstones, ...behaviour } = {}) {
+  const bytes = tombstones ? new TombstoneStore() : new ByteStore();
   const transactions = new Transactions(bytes, clock);
   const rpc = datastoreService(new Table(bytes, CODEC, indexes), transactions, clock, behaviour);
   const close = () => {
@@ -34,7 +35,7 @@ export class SimulatedStore {
   /** `watcher` is told of each read and each commit of the functions, at the instant that it applies. */
   constructor({ clock, dice, weather }, watcher) {
     Object.assign(this, { clock, dice, weather, watcher });
-    Object.assign(this, virtualDatastore(clock));
+    Object.assign(this, virtualDatastore(clock, { tombstones: weather?.has("scan slow") }));
     this.#groups = weather?.has("group limit") && new EntityGroupLimits(clock);
     this.#most = weather?.has("commit too big") ? dice.between(12, 30) : Infinity;
   }
