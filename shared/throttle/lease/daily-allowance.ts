@@ -15,6 +15,8 @@ import type { Who } from "./membership.ts";
 
 /** What a slice still spends after its last page: its handover, and settling up. */
 export const PARTING: Billed = { reads: 5, writes: 3, deletes: 0 };
+/** What a draw itself is billed. Uncovered, it would leave the holder short of what it drew for. */
+const DRAWING: Billed = { reads: 1, writes: 1, deletes: 0 };
 /** Kept back for bookkeeping that no lease covers, such as starting a job. */
 const MARGIN = 0.02;
 const LEAST_MARGIN: Billed = { reads: 20, writes: 10, deletes: 0 };
@@ -50,8 +52,9 @@ export class DailyAllowance {
       [this.#endsAtMs, this.#ceiling] = [0, this.#db.billed];
     const balance = (): Billed =>
       mapBilled((kind) => (daily?.[kind] === undefined ? Infinity : this.#balance()[kind]));
-    const lacking = addBilled(need, balance(), -1);
-    if (!daily || BILLED_KINDS.every((kind) => lacking[kind] <= 0)) return balance();
+    const short = addBilled(need, balance(), -1);
+    if (!daily || BILLED_KINDS.every((kind) => short[kind] <= 0)) return balance();
+    const lacking = addBilled(short, DRAWING);
 
     const id = randomId(random);
     const { ledger } = await this.#budget.change(this.#db, (old, nowMs) => {
