@@ -27,6 +27,8 @@ import { afterWrite, isContended, setAside } from "./set-aside.ts";
 const MAX_CONTENTION_BACKOFF = 3;
 /** Transactions on one entity: a few at first, and then about twenty seconds of them before it is failed. */
 const LOCKED_ATTEMPTS = { first: 3, last: 25 };
+/** An entity that changed before fewer of its transactions than this does not explain why all lost. */
+const MOSTLY = 0.8;
 const RESERVE_WAIT_MS = 2000;
 
 /** The first `size` rows of a page, and what to do about them. */
@@ -229,7 +231,8 @@ export class Pager {
     const head = this.#work.inOrder?.(shard.segments) ? undefined : page.head?.();
     if (first.changed || isContended(head, rest)) {
       const last = await this.#commitUnderLock(one, LOCKED_ATTEMPTS.last);
-      return last && this.#fail(one, last.error);
+      if (!last) return;
+      if (last.changed || isContended(head, rest)) return this.#fail(one, last.error);
     }
     this.#contention.clear();
     if (head)
@@ -241,7 +244,7 @@ export class Pager {
     throw new StatusError("ABORTED", messageOf(first.error) + where);
   }
 
-  /** A transaction makes the application wait. Returns why all lost, and whether the entity was seen to change. */
+  /** A transaction makes the application wait. Returns why all lost, and whether the entity kept changing. */
   async #commitUnderLock(
     one: Attempt,
     attempts: number,
@@ -270,7 +273,7 @@ export class Pager {
       if (this.#checkpoint.shard !== before || !(isConflict(error) || isRefusal(error)))
         throw error;
       if (isConflict(error))
-        return { error, changed: versions.size > 1 || hasClass(error, "conflict") };
+        return { error, changed: versions.size > MOSTLY * attempts || hasClass(error, "conflict") };
       await this.#fail(one, error);
     }
     return undefined;
