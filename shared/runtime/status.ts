@@ -51,7 +51,7 @@ export function hasStatus(error: unknown, ...statuses: Status[]): error is Statu
   return error instanceof StatusError && statuses.includes(error.status);
 }
 
-/** Mutex what a Google client threw into a StatusError. Anything else passes through. */
+/** Turns what a Google client threw into a StatusError. Anything else passes through. */
 export function fromGrpc(error: unknown): unknown {
   if (error instanceof StatusError || !(error instanceof Error) || !("code" in error)) return error;
   const status = typeof error.code === "number" ? STATUSES[error.code]?.[0] : undefined;

@@ -30,10 +30,10 @@ export function JobActions({ job, refresh }: { job: JobView; refresh(): void }):
   const isRehearsed = dryRun === true && job.shards.open === 0;
   const startReal = (): Promise<void> => {
     const { type, job: undone, ...options } = real;
-    const paced = { rate: rate ? Number(rate) : undefined };
+    const withRate = { rate: rate ? Number(rate) : undefined };
     return type === "undo"
-      ? startJob(`/jobs/${undone}:undo`, { ...options, ...paced })
-      : startJob("/jobs", { ...real, ...paced });
+      ? startJob(`/jobs/${undone}:undo`, { ...options, ...withRate })
+      : startJob("/jobs", { ...real, ...withRate });
   };
   return (
     <>

@@ -10,7 +10,7 @@ const MAX_REMEMBERED = 100_000;
 /** Small enough that large targets fit in an answer. */
 const KEYS_A_LOOKUP = 50;
 
-/** Mutex the values of reference columns into the keys of entities that exist. */
+/** Turns the values of reference columns into the keys of entities that exist. */
 export class References {
   readonly #client: UpkeepClient;
   readonly #kinds: [property: string, kind: string][];

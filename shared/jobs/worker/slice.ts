@@ -92,7 +92,7 @@ class Slice {
       await closeShard(engine, work, this.#checkpoint.shard, this.#lease.isAmple);
   }
 
-  /** Mutex pages until the shard is finished, the job stops or it is time to hand over. */
+  /** Works through pages until the shard is finished, the job stops or it is time to hand over. */
   async #turnPages(work: Work): Promise<Handover | undefined> {
     const { clock, random, sliceMs } = this.#engine;
     const pager = new Pager(this.#engine, this.#job.spec, work, this.#checkpoint, this.#lease);

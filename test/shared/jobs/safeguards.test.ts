@@ -134,7 +134,7 @@ it.each(WEATHERS)(
   },
 );
 
-it("does not blow the fuse on a page that a second worker has already done", async () => {
+it("does not charge maxEntities for a page that a second worker has already done", async () => {
   await store.put(range(10, (i) => [["Item", i + 1]]));
   const upkeep = await startUpkeep(store);
   const [read, done, judged] = [gate(), gate(), gate()];

@@ -153,7 +153,7 @@ describe("follow-ups", () => {
     expect((await upkeep.followUp(id, "undo")).counts).toEqual(counts(0, 0, 1));
   });
 
-  it("finishes a cascade that its fuse stopped, and undoes the retry before the job", async () => {
+  it("finishes a cascade that its maxEntities stopped, and undoes the retry before the job", async () => {
     await store.put([[["Item", 1]], ...range(30, (i) => [["Item", 1, "Part", i + 1]])]);
     const upkeep = await startUpkeep(store);
     const job = await upkeep.run({ ...WIPE, cascade: true, maxEntities: 10 });

@@ -40,8 +40,8 @@ export function metadataOf(
           .filter((name) => !isReserved(name))
           .map((name) => {
             const prefix = propertyPrefix(partitionId, owner, name);
-            const held = REPRESENTATIONS.filter((_, band) =>
-              first(reader.keys(prefix + band, prefix + band + LAST)),
+            const held = REPRESENTATIONS.filter((_, typeRank) =>
+              first(reader.keys(prefix + typeRank, prefix + typeRank + LAST)),
             );
             const path = [
               { kind: "__kind__", name: owner },

@@ -1,16 +1,16 @@
-/** How every job that changes entities is played: as a dry run, under a fuse, or to its end and back. */
+/** How every job that changes entities is played: as a dry run, under a limited, or to its end and back. */
 import { isDeepStrictEqual as same } from "node:util";
 import { Application } from "../application.ts";
 import { idOf } from "../model.ts";
 
 export function changing(dice, { rows, edit }, spec, ruleFor) {
-  const manner = dice.pick(["plain", "plain", "undone", "undone", "dry", "fused"]);
+  const manner = dice.pick(["plain", "plain", "undone", "undone", "dry", "limited"]);
   return async (model, operator) => {
     await model.fill(rows);
     const rule = ruleFor(model);
     if (manner === "dry") return rehearse(model, operator, spec, rule);
     const application = new Application(model, edit);
-    if (manner === "fused") await fuse(model, operator, spec, rule, dice.between(0, 40));
+    if (manner === "limited") await limited(model, operator, spec, rule, dice.between(0, 40));
     else {
       const jobs = await operator.finish(
         { ...spec, undoFor: manner === "undone" ? "7d" : undefined },
@@ -37,7 +37,7 @@ async function rehearse(model, operator, spec, rule) {
     model.world.breaks("exactly once", `the dry run counted ${promised} of ${made} changes`);
 }
 
-async function fuse(model, operator, spec, rule, maxEntities) {
+async function limited(model, operator, spec, rule, maxEntities) {
   model.begin(rule);
   const { id } = await operator.start("/jobs", {
     ...spec,
