@@ -8,11 +8,15 @@ export default defineConfig({
     // daily: { reads: 50_000, writes: 20_000, deletes: 20_000 },
   },
 
-  // What cascades follow, what no job may delete, and rules for writes made through Upkeep.
+  // Each kind's rules. With `strict`, they bind every change, by a job or by a write.
   kinds: {
-    // Order: { references: { customer: { kind: "User", onDelete: "cascade" } } },
-    // User: { protected: true, unique: [["email"]], timestamps: { updated: "updatedAt" } },
+    // Order: { strict: true, references: { customer: { kind: "User", onDelete: "cascade" } } },
+    // User: { strict: true, unique: [["email"]], timestamps: { updated: "updatedAt" } },
+    // Invoice: { strict: true, protected: true },
   },
+
+  // NDB and Objectify cache entities. Drop these keys there, or your application serves old data.
+  // onChange: async ({ keys, namespace }) => {},
 
   // Your own functions, for `upkeep backfill Order --transform addTax`.
   transforms: {

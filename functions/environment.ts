@@ -2,6 +2,7 @@ import { loadConfig } from "../shared/config/load.ts";
 import type { Services } from "../shared/config/services.ts";
 import { connectDatastore } from "../shared/datastore/calls/client.ts";
 import { Database } from "../shared/datastore/calls/database.ts";
+import { knownIndexes } from "../shared/indexes/index-file.ts";
 import { cloudTasks } from "../shared/jobs/queue/cloud-tasks.ts";
 import type { TaskQueue } from "../shared/jobs/queue/tasks.ts";
 import { operationsWith } from "../shared/operations/index.ts";
@@ -29,6 +30,7 @@ export function createEngine(
     budget,
     log: jsonLog(parts.db.partition("").projectId, process.env.UPKEEP_LOG === "warnings"),
     caller: "unknown",
+    indexes: [],
     operations: operationsWith(parts.config),
     sliceMs: SLICE_MS,
     pageSize: PAGE_SIZE,
@@ -50,7 +52,8 @@ export async function engineFromEnvironment(env: NodeJS.ProcessEnv): Promise<Ser
     projectId,
     databaseId: env.UPKEEP_DATABASE ?? "",
   });
-  return createEngine({ db, config, tasks: queueFromEnvironment(env, projectId) });
+  const engine = createEngine({ db, config, tasks: queueFromEnvironment(env, projectId) });
+  return { ...engine, indexes: knownIndexes((message) => engine.log("WARNING", message)) };
 }
 
 function queueFromEnvironment(env: NodeJS.ProcessEnv, projectId: string): TaskQueue {

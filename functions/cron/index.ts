@@ -9,6 +9,7 @@ import { readJson } from "../../shared/http/request.ts";
 import { inField, validate } from "../../shared/input/validate.ts";
 import { Cleaner } from "../../shared/jobs/cleanup/cleaner.ts";
 import { clearingOld } from "../../shared/jobs/cleanup/old-records.ts";
+import { deliveringOutbox } from "../../shared/jobs/cleanup/undelivered.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { recoverShards } from "../../shared/jobs/lifecycle/recovery.ts";
 import { OPERATIONS_KINDS } from "../../shared/operations/index.ts";
@@ -47,7 +48,9 @@ async function tick(
   await cleaner.open();
   if (cleaner.stopped) return { revived, started: 0, cleared: 0 };
   const started = aggregates ? await advanceAggregates(engine) : 0;
+  const { onChange } = engine.config;
   await cleaner.run([
+    ...(onChange ? [deliveringOutbox(onChange)] : []),
     mergeIdleShards,
     ...clearingOld({
       expiring: [RECEIPTS.kind, USAGES.kind],

@@ -1,6 +1,5 @@
 import type { Context, Hono } from "hono";
-import { managedNames } from "../../shared/changes/managed-properties.ts";
-import { kindSettings, recordsEach } from "../../shared/changes/settings.ts";
+import { kindSettings, managedNames, recordsEach } from "../../shared/changes/settings.ts";
 import type { Services } from "../../shared/config/services.ts";
 import { MAX_REQUEST_BYTES } from "../../shared/datastore/wire/size.ts";
 import { count } from "../../shared/entities/reads/count.ts";

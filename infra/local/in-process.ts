@@ -1,6 +1,7 @@
 import { createEngine } from "../../functions/environment.ts";
 import type { Config } from "../../shared/config/schema.ts";
 import type { Database } from "../../shared/datastore/calls/database.ts";
+import { knownIndexes } from "../../shared/indexes/index-file.ts";
 import { recoverJob } from "../../shared/jobs/lifecycle/recovery.ts";
 import type { TaskQueue } from "../../shared/jobs/queue/tasks.ts";
 import { getJob } from "../../shared/jobs/records/job.ts";
@@ -35,7 +36,8 @@ export async function runInProcess(db: Database, config: Config, log: Log): Prom
       }
     },
   };
-  const engine = createEngine({ db, tasks, config, log, caller: localCaller() });
+  const indexes = knownIndexes((message) => log("WARNING", message));
+  const engine = createEngine({ db, tasks, config, log, indexes, caller: localCaller() });
   const fetch: Handler = await allFunctions(engine);
   return {
     fetch,

@@ -1,25 +1,34 @@
 import type { EntityResult, Key, Properties } from "../datastore/wire/messages.ts";
-import { kindOf } from "../datastore/wire/names.ts";
-import { show } from "../input/json.ts";
 
 export interface Failure {
   key: Key;
   cause: string;
+  /** The delete that `restrict` refused, which the job may yet make once the referrer is gone. */
+  blocked?: Change;
 }
 
-/** A write or a delete of one of the application's entities. A page has at most one for a key. */
+/** A write or a delete of one of the application's entities. */
 export interface Change {
   key: Key;
   /** The change is guarded by this version. Without it, a write is of a new entity and a delete is blind. */
   before?: EntityResult;
   /** Absent for a delete. */
   after?: Properties;
-  /** How much it adds to `changed`, if not 1. */
+  /** Other entities to write whole. They and this change are made together, or not at all. */
+  puts?: Change[];
+  /** How much it adds to `changed`, if not 1. With 0, a change that alters nothing is only a guard. */
   counts?: number;
   /** The job may change this entity in other pages too. */
   shared?: boolean;
+  /** The job deletes all that is under this key too, so a record of history would not last. */
+  erases?: boolean;
 }
 
-export function spared(key: Key): Failure {
-  return { key, cause: `not deleted: the kind ${show(kindOf(key))} is protected` };
+/** Whether an entity is only written back as it is, so that the commit fails if it has changed. */
+export function isGuard({ before, after, counts }: Change): boolean {
+  return counts === 0 && after !== undefined && after === before?.entity.properties;
+}
+
+export function withPuts(change: Change): Change[] {
+  return change.puts ? [change, ...change.puts] : [change];
 }

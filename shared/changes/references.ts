@@ -1,13 +1,22 @@
 /** How a property points at an entity: by its key, or by the name or id of one that has no parent. */
 
+import type { Database } from "../datastore/calls/database.ts";
 import { leavesAt } from "../datastore/values/leaves.ts";
 import { editAt, mapElements } from "../datastore/values/paths.ts";
 import type { Entity, Key, Properties, Value } from "../datastore/wire/messages.ts";
-import { isReserved, kindOf } from "../datastore/wire/names.ts";
-import { keyOrder } from "../datastore/wire/order.ts";
+import { isReserved, kindOf, OWN_NAMESPACE } from "../datastore/wire/names.ts";
+import { keyOrder, partitionOrder } from "../datastore/wire/order.ts";
 import { bytesIfTooLongToIndex } from "../datastore/wire/size.ts";
 import { integerValue, keyValue, NULL, stringValue } from "../datastore/wire/values.ts";
 import type { Reference } from "./settings.ts";
+
+/** Whether a target is among the application's entities in this database, and so can be looked up. */
+export function isLocal(db: Database, { partitionId }: Key): boolean {
+  return (
+    partitionId.namespaceId !== OWN_NAMESPACE &&
+    partitionOrder(partitionId) === partitionOrder(db.partition(partitionId.namespaceId))
+  );
+}
 
 /** The values that point at `target`. */
 export function pointersTo(target: Key): Value[] {

@@ -4,6 +4,7 @@ import { show } from "../input/json.ts";
 import { checked } from "../input/validate.ts";
 import { invalid } from "../runtime/status.ts";
 import { kindSchema, propertyOrParentSchema, propertySchema } from "../selection/where/schema.ts";
+import type { OnChange } from "./outbox.ts";
 
 const referenceSchema = z.strictObject({
   kind: kindSchema,
@@ -21,14 +22,16 @@ const fieldsSchema = z.strictObject({
   unique: z.array(z.array(propertyOrParentSchema).min(1)).max(20).default([]),
   sequence: propertySchema.optional(),
   history: z.boolean().default(false),
+  /** Every rule binds every change. */
+  strict: z.boolean().default(false),
 });
 export type KindSettings = z.infer<typeof fieldsSchema>;
 
 const USUAL = fieldsSchema.parse({});
 
-function checkFields({ references, unindexed, timestamps, sequence }: KindSettings): void {
-  const managed = [timestamps?.created, timestamps?.updated, sequence];
-  const twice = managed.find((name, i) => name !== undefined && managed.indexOf(name) !== i);
+function checkFields(settings: KindSettings): void {
+  const { references, unindexed } = settings;
+  const twice = managedNames(settings).find((name, i, all) => all.indexOf(name) !== i);
   if (twice)
     throw invalid(`${show(twice)} cannot be more than one of created, updated and sequence`);
   const hidden = Object.entries(references).find(
@@ -45,6 +48,10 @@ export const kindsSchema = z.record(kindSchema, checked(fieldsSchema, checkField
 
 export interface KindsConfig {
   kinds: z.infer<typeof kindsSchema>;
+}
+
+export interface ChangesConfig extends KindsConfig {
+  onChange?: OnChange;
 }
 
 /** A property of the kind `from` that points at an entity of the kind `to`. */
@@ -72,6 +79,16 @@ export function kindSettings({ kinds }: KindsConfig, kind: string): KindSettings
 
 export function isProtected(config: KindsConfig, kind: string): boolean {
   return kindSettings(config, kind).protected;
+}
+
+/** A reference is a rule of both its kinds. */
+export function isStrict(config: KindsConfig, { from, to }: Reference): boolean {
+  return kindSettings(config, from).strict || kindSettings(config, to).strict;
+}
+
+/** The properties that Upkeep fills in. */
+export function managedNames({ timestamps, sequence }: KindSettings): string[] {
+  return [timestamps?.created, timestamps?.updated, sequence].filter((name) => name !== undefined);
 }
 
 /** The claims and history that are written beside an entity of the kind. */

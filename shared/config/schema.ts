@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { onChangeSchema } from "../changes/outbox.ts";
 import { kindsSchema } from "../changes/settings.ts";
 import { jobSettingsSchema, pricesSchema } from "../jobs/settings.ts";
 import { transformSchema } from "../operations/backfill/settings.ts";
@@ -12,6 +13,7 @@ import { deploySchema } from "./deploy.ts";
 export const configSchema = z.strictObject({
   throttle: settingsSchema.prefault({}),
   kinds: kindsSchema.default({}),
+  onChange: onChangeSchema.optional(),
   transforms: z.record(z.string(), transformSchema).default({}),
   aggregates: aggregatesSchema.default({}),
   schedules: schedulesSchema.default({}),

@@ -1,9 +1,9 @@
 /** What `upkeep indexes` finds. Figures of a kind are means for one entity. */
 
+import { type EntityEntries, type Entries, entriesOf } from "../changes/index-entries.ts";
 import { type Index, indexYaml } from "../datastore/calls/index-yaml.ts";
 import type { Prices } from "../jobs/settings.ts";
 import { sum } from "../throttle/budget/shares.ts";
-import { type EntityEntries, type Entries, entriesOf } from "./entries.ts";
 import {
   distinct,
   fewestIndexes,

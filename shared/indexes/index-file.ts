@@ -6,7 +6,7 @@ import { readTextFile } from "../input/text-file.ts";
 import { validate } from "../input/validate.ts";
 import { invalid, messageOf } from "../runtime/status.ts";
 
-const USUAL_FILE = "index.yaml";
+export const USUAL_FILE = "index.yaml";
 
 // Every scalar is read as text, so that a property called "on" or "007" keeps its name.
 const word = z.string().toLowerCase();
@@ -32,6 +32,16 @@ const fileSchema = z.strictObject({
 /** Those of the file that a flag names, or else of the usual one if it is there. */
 export function readIndexes(file: string | undefined): Index[] {
   return file !== undefined || existsSync(USUAL_FILE) ? readIndexFile(file ?? USUAL_FILE) : [];
+}
+
+/** For checking entities against Datastore's limits, which is no reason to stop if the usual file is bad. */
+export function knownIndexes(warn: (message: string) => void): Index[] {
+  try {
+    return readIndexes(undefined);
+  } catch (error) {
+    warn(`${messageOf(error)}; a dry run will not count composite index entries`);
+    return [];
+  }
 }
 
 /** The composite indexes that an index.yaml declares. */

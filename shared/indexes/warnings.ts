@@ -1,4 +1,6 @@
 /** What a sample shows to be wrong, or soon to be, with a kind's indexes. */
+
+import type { EntityEntries } from "../changes/index-entries.ts";
 import type { Index } from "../datastore/calls/index-yaml.ts";
 import { pathToJson } from "../datastore/values/key-json.ts";
 import type { Value } from "../datastore/wire/messages.ts";
@@ -9,7 +11,6 @@ import { microsOf, readIsoTime } from "../datastore/wire/time.ts";
 import { numberOf } from "../datastore/wire/values.ts";
 import { show } from "../input/json.ts";
 import { count } from "../runtime/format.ts";
-import type { EntityEntries } from "./entries.ts";
 import { labelOf } from "./merging.ts";
 
 const NEAR_LIMIT = 0.75;

@@ -1,4 +1,5 @@
-import type { KindsConfig } from "../changes/settings.ts";
+import type { ChangesConfig } from "../changes/settings.ts";
+import type { Index } from "../datastore/calls/index-yaml.ts";
 import type { Store } from "../datastore/records/record.ts";
 import { show } from "../input/json.ts";
 import type { Log } from "../runtime/log.ts";
@@ -18,7 +19,9 @@ export interface Dispatcher extends Store {
 export interface Engine extends Dispatcher {
   budget: Budget;
   operations: Operations;
-  config: KindsConfig & { jobs: JobSettings; prices: Prices };
+  config: ChangesConfig & { jobs: JobSettings; prices: Prices };
+  /** The composite indexes of the project's index.yaml, which count towards an entity's limits. */
+  indexes: Index[];
   /** Who starts jobs, unless a request says. */
   caller: string;
   /** How long a worker runs a shard before it hands over to a new task. */

@@ -2,7 +2,10 @@
 
 import type { z } from "zod";
 import type { Change, Failure } from "../changes/change.ts";
+import type { Writes } from "../changes/rules/apply.ts";
+import type { RuleContext } from "../changes/rules/rule.ts";
 import type { Database } from "../datastore/calls/database.ts";
+import type { Index } from "../datastore/calls/index-yaml.ts";
 import type { Mutation } from "../datastore/wire/messages.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Page, Segment, Source, Taken } from "../selection/sources/source.ts";
@@ -21,8 +24,32 @@ export interface Decision {
   /** Upkeep's own records, for the same commit. A dry run writes them too. */
   records?: Mutation[];
   findings?: Findings[];
+  /** Entities that were counted as failed, and now are not. */
+  recovered?: number;
+  /** How the kinds' rules bind the changes, if not as they bind any job's. */
+  rules?: Partial<Pick<RuleContext, "origin" | "restricting" | "gone">>;
+  /** From an operation that has taken its own changes through the rules. */
+  writes?: Writes;
+  /** Set by `afterRules`. */
+  settle?: Settle;
   /** Is told the version that each mutation left, if the commit applies and its reply arrives. */
   committed?(versions: Map<Mutation, string>): void;
+}
+
+/**
+ * Is given a decision in which the changes that the rules refused have become failures, and the
+ * entities as the rules leave them. It may not alter `changes`.
+ */
+export type Settle = (decision: Decision, written: Change[]) => Decision | Promise<Decision>;
+
+/** The same decision, with a last step for whatever depends on which of its changes are made. */
+export function afterRules(decision: Decision, settle: Settle): Decision {
+  const { settle: first } = decision;
+  if (!first) return { ...decision, settle };
+  return {
+    ...decision,
+    settle: async (made, written) => settle(await first(made, written), written),
+  };
 }
 
 /**
@@ -67,6 +94,7 @@ export interface Work extends Pick<Source, "open" | "estimate"> {
 export interface JobContext {
   db: Database;
   clock: Clock;
+  indexes: Index[];
   job: string;
   /** `cron` started it, as it does again and again. */
   routine: boolean;

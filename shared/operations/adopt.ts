@@ -1,9 +1,8 @@
 /** Claims the unique values of entities that were written around Upkeep, and lists the duplicates. */
 
 import { z } from "zod";
-import type { Failure } from "../changes/change.ts";
+import { Claims, claimsOf } from "../changes/rules/unique.ts";
 import { type KindsConfig, kindSettings } from "../changes/settings.ts";
-import { checkFree, claimsHeld, claimsOf, owned } from "../changes/unique.ts";
 import { Workspace } from "../changes/workspace.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
@@ -32,30 +31,27 @@ export const adopt: Operation<Configured<KindsConfig>> = {
     return workOn(source, async ({ keys, rows, rest }) => {
       const entities = rows.filter(source.matches).map(({ entity }) => entity);
       const space = new Workspace(db);
-      await space.load(
-        entities.flatMap(({ key, properties }) =>
-          claimsHeld(db, unique, key, properties).map((claim) => claim.key),
-        ),
+      const claims = new Claims(space, unique);
+      const outcomes = await space.run(() =>
+        entities.map(({ key, properties }) => {
+          const causes: string[] = [];
+          const noting = <T>(act: () => T): T | undefined => {
+            try {
+              return act();
+            } catch (error) {
+              if (!hasStatus(error, "ALREADY_EXISTS", "INVALID_ARGUMENT")) throw error;
+              return void causes.push(error.message);
+            }
+          };
+          const all = noting(() => claimsOf(db, unique, key, properties)) ?? [];
+          const lacking = all.filter((claim) => !claims.names(key, claim));
+          // One duplicate does not leave the entity's other values unprotected.
+          for (const claim of lacking) noting(() => claims.take(key, claim));
+          return { key, cause: causes.join("; "), lacked: lacking.length > 0 };
+        }),
       );
-      const failures: Failure[] = [];
-      let counted = 0;
-      for (const { key, properties } of entities) {
-        const causes: string[] = [];
-        const note = (error: unknown): undefined => {
-          if (!hasStatus(error, "ALREADY_EXISTS", "INVALID_ARGUMENT")) throw error;
-          causes.push(error.message);
-        };
-        const claims =
-          (await Promise.resolve()
-            .then(() => claimsOf(db, unique, key, properties))
-            .catch(note)) ?? [];
-        const held = await owned(space, key, claims);
-        // One duplicate does not leave the entity's other values unprotected.
-        for (const claim of claims)
-          if (!held.includes(claim)) (await checkFree(space, unique, key, [claim]).catch(note))?.();
-        if (causes.length > 0) failures.push({ key, cause: causes.join("; ") });
-        else if (held.length < claims.length) counted++;
-      }
+      const failures = outcomes.filter(({ cause }) => cause);
+      const counted = outcomes.filter(({ cause, lacked }) => lacked && !cause).length;
       return {
         changes: [],
         counted,

@@ -53,16 +53,7 @@ export const remove: Operation<Configured<KindsConfig>> = {
         keysOnly,
       ),
     );
-    if (!wipe) return withDependants(work, spec, context);
-    // Only what is protected stays, so only that can restrict.
-    const kinds = Object.fromEntries(
-      Object.entries(config.kinds).filter(([kind]) => isProtected(config, kind)),
-    );
-    return withDependants(
-      work,
-      { dryRun: spec.dryRun },
-      { ...context, config: { ...config, kinds } },
-    );
+    return withDependants(work, wipe ? { dryRun: spec.dryRun, wipe } : spec, context);
   },
 };
 

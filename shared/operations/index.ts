@@ -1,4 +1,5 @@
-import type { KindsConfig } from "../changes/settings.ts";
+import { DRY_CLAIMS } from "../changes/rules/unique.ts";
+import type { ChangesConfig } from "../changes/settings.ts";
 import { doctor } from "../doctor/operation.ts";
 import { PAYLOADS, RESULTS } from "../entities/writes/deferred.ts";
 import type { Configured, Operation, Operations } from "../jobs/operation.ts";
@@ -17,7 +18,7 @@ import { undo } from "./undo/index.ts";
 import { RESTORED } from "./undo/restored.ts";
 import { write } from "./write.ts";
 
-type OperationsConfig = KindsConfig & AggregatesConfig & TransformsConfig;
+type OperationsConfig = ChangesConfig & AggregatesConfig & TransformsConfig;
 
 /** Every type of job. */
 export const OPERATIONS: Record<string, Operation<Configured<OperationsConfig>>> = {
@@ -45,6 +46,7 @@ export function operationsWith(config: OperationsConfig): Operations {
 export const OPERATIONS_KINDS = [
   DELETION_LOG.kind,
   MARKS.kind,
+  DRY_CLAIMS.kind,
   CUTOFFS.kind,
   RESTORED.kind,
   PAYLOADS.kind,

@@ -1,7 +1,7 @@
 /** Applies deferred writes, in order. Each page stores their results. */
 
 import { z } from "zod";
-import type { KindsConfig } from "../changes/settings.ts";
+import type { ChangesConfig } from "../changes/settings.ts";
 import { PAYLOADS, RESULTS, unitKey } from "../entities/writes/deferred.ts";
 import { resultOf } from "../entities/writes/outcome.ts";
 import { planWrites } from "../entities/writes/plan.ts";
@@ -15,12 +15,12 @@ import { BundleReader } from "../selection/sources/bundle-reader.ts";
 
 const schema = z.strictObject({ ...commonFields, ...writeOptions, writes: z.number() });
 
-export const write: Operation<Configured<KindsConfig>> = {
+export const write: Operation<Configured<ChangesConfig>> = {
   worker: "write-worker",
   schema,
   internal: true,
   noRetry: "it is of deferred writes; send those that failed again",
-  prepare(given, { config, clock, job }) {
+  prepare(given, { config, indexes, clock, job }) {
     const { namespace = "", atomic, keepManaged, writes: count } = validate(schema, given);
     const reader = new BundleReader(PAYLOADS);
     return {
@@ -37,10 +37,11 @@ export const write: Operation<Configured<KindsConfig>> = {
         );
         const decide: Decide = async ({ keys, rest }, page) => {
           const writes = units.slice(0, keys.length).flat();
-          const { outcomes, mutations } = await planWrites(
+          const { outcomes, ...planned } = await planWrites(
             {
               db,
               config,
+              indexes,
               nowMs: clock.now(),
               id: digest(page),
               atomic,
@@ -65,8 +66,8 @@ export const write: Operation<Configured<KindsConfig>> = {
             // One record stands for all that fail together.
             failures: atomic ? failures.slice(0, 1) : failures,
             rest,
-            records:
-              json.length > 0 ? [...mutations, ...RESULTS.insert(db, page, [{ at, json }])] : [],
+            writes: planned,
+            records: json.length > 0 ? RESULTS.insert(db, page, [{ at, json }]) : [],
           };
         };
         return {

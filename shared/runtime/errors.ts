@@ -22,6 +22,8 @@ export type ErrorClass =
   | "too-many-groups"
   /** This server does not answer such a query. */
   | "unsupported"
+  /** This database answers only ancestor queries in a transaction. */
+  | "ancestor-only"
   | "missing-index"
   /** A commit applied although one of its guards did not hold. */
   | "guard-ignored"
@@ -63,6 +65,7 @@ export function classify({ status, message }: StatusError, call?: Call): ErrorCl
     case "INVALID_ARGUMENT":
       if (call === "read") return "unsupported";
       if (call && /transaction has expired/i.test(message)) return "conflict";
+      if (call === "locking read" && /ancestor/i.test(message)) return "ancestor-only";
       return call && /entity groups/i.test(message) ? "too-many-groups" : "refused";
     default:
       return classOfRest(status, message, call);

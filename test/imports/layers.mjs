@@ -20,6 +20,7 @@ export const LAYERS = [
   ["shared/selection/sources"],
   ["shared/selection/splitting"],
   ["shared/changes"],
+  ["shared/changes/rules"],
   ["shared/jobs/queue"],
   ["shared/jobs/records"],
   ["shared/jobs"],

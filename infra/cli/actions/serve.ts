@@ -9,7 +9,7 @@ import type { Listener } from "../../local/servers/loopback.ts";
 import { startStack } from "../../local/stack.ts";
 
 export async function serveDatastore(flags: DatastoreFlags): Promise<void> {
-  const store = await startStore(flags);
+  const store = await startStore(flags, readIndexes(flags.indexes));
   console.log(
     `The embedded Datastore is ready (${whereabouts(flags)}).\n  DATASTORE_EMULATOR_HOST=${store.host}`,
   );
@@ -20,7 +20,7 @@ export async function serveDev(flags: DevFlags): Promise<void> {
   const { env } = process;
   env.METADATA_SERVER_DETECTION = "none";
   const config = await loadConfig(flags.config ?? env.UPKEEP_CONFIG);
-  const indexes = await neededIndexes(config);
+  const indexes = [...readIndexes(flags.indexes), ...(await neededIndexes(config))];
   const target = {
     projectId: env.GOOGLE_CLOUD_PROJECT || LOCAL_PROJECT,
     databaseId: env.UPKEEP_DATABASE ?? "",
@@ -35,6 +35,7 @@ export async function serveDev(flags: DevFlags): Promise<void> {
       datastore: connectDatastore(target.projectId, host),
       target,
       config,
+      parts: { indexes },
     });
     console.log(
       [
@@ -51,15 +52,8 @@ export async function serveDev(flags: DevFlags): Promise<void> {
   exitOnSignal(store);
 }
 
-function startStore(
-  { port, data, memory, indexes }: DatastoreFlags,
-  needed: Index[] = [],
-): Promise<Listener> {
-  return startDatastore({
-    port,
-    directory: memory ? undefined : data,
-    indexes: [...readIndexes(indexes), ...needed],
-  });
+function startStore({ port, data, memory }: DatastoreFlags, indexes: Index[]): Promise<Listener> {
+  return startDatastore({ port, directory: memory ? undefined : data, indexes });
 }
 
 function whereabouts({ data, memory }: DatastoreFlags): string {

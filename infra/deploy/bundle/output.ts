@@ -1,10 +1,12 @@
-/** The folder that is deployed: the functions, the config with all that it imports, and a list of packages. */
+/** The folder that is deployed: the functions, the config with all that it imports, the indexes, and a list of packages. */
 
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, extname, join, relative, resolve, sep } from "node:path";
 import { build, type OutputFile, type Plugin } from "esbuild";
 import { BUILT_CONFIG } from "../../../shared/config/load.ts";
+import { indexYaml } from "../../../shared/datastore/calls/index-yaml.ts";
+import { knownIndexes, USUAL_FILE } from "../../../shared/indexes/index-file.ts";
 import { readTextFile } from "../../../shared/input/text-file.ts";
 import { digest } from "../../../shared/runtime/digest.ts";
 import { packageRoot } from "../../../shared/runtime/package.ts";
@@ -45,10 +47,12 @@ export async function writeOutput(folder: string, config: string | undefined): P
     files.set(`${CONSOLE}/${file}`, readFileSync(join(ROOT, CONSOLE, file), "utf8"));
   const isData = config === undefined || extname(config).toLowerCase() === ".json";
   const configFile = isData ? "upkeep.config.json" : BUILT_CONFIG;
-  const { code, warnings } = isData
+  const { code, warnings }: { code: string; warnings: string[] } = isData
     ? { code: config === undefined ? "{}" : readTextFile(config), warnings: [] }
     : await bundleConfig(resolve(config), packages);
   files.set(configFile, code);
+  const indexes = knownIndexes((message) => warnings.push(message));
+  files.set(USUAL_FILE, `indexes:\n${indexes.map(indexYaml).join("")}`);
 
   // Under its own name, a config's import of the package finds this copy.
   const { version, exports } = manifestIn(ROOT);

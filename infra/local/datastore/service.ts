@@ -1,5 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import type { EntityResult, Key, PropertyMask } from "../../../shared/datastore/wire/messages.ts";
+import type {
+  EntityResult,
+  Filter,
+  Key,
+  PropertyMask,
+} from "../../../shared/datastore/wire/messages.ts";
 import { keyOrder } from "../../../shared/datastore/wire/order.ts";
 import type { DatastoreRpc, ReadOptions } from "../../../shared/datastore/wire/rpc.ts";
 import { entityBytes } from "../../../shared/datastore/wire/size.ts";
@@ -80,6 +85,8 @@ export function datastoreService(
     async runQuery(request) {
       const { query = noGql(), propertyMask } = request;
       const partition = checkPartition(request.partitionId, request);
+      if (entityGroups && request.readOptions?.transaction && !hasAncestor(query.filter))
+        throw invalid("Only ancestor queries are allowed inside transactions.");
       const { batch, transaction } = read(
         request.readOptions,
         (reader) => ({ batch: new QueryRun(table, reader, partition, query).batch(batchRows) }),
@@ -154,6 +161,11 @@ export function datastoreService(
       return {};
     },
   };
+}
+
+function hasAncestor(filter: Filter | null | undefined): boolean {
+  const parts = filter?.compositeFilter?.filters ?? [];
+  return filter?.propertyFilter?.op === "HAS_ANCESTOR" || parts.some(hasAncestor);
 }
 
 function withMask(rows: EntityResult[], mask: PropertyMask | null | undefined): EntityResult[] {

@@ -36,6 +36,8 @@ interface Learnt {
   mode: ConcurrencyMode;
   /** When the server last refused even the simplest IN. */
   inRefusedAtMs?: number;
+  /** When it last refused a query in a transaction for having no ancestor. */
+  ancestorOnlyAtMs?: number;
 }
 
 interface Meter {
@@ -51,7 +53,7 @@ export class Database {
   readonly clock: Clock;
   #learnt: Learnt;
   #meter: Meter = { billed: { ...NOTHING_BILLED }, requests: 0, groupWaitedMs: 0 };
-  #queryOptions: CallOptions | undefined;
+  #queries: { options?: CallOptions; transaction?: Buffer } = {};
 
   constructor(rpc: DatastoreRpc, target: Target, clock = systemClock) {
     this.#rpc = rpc;
@@ -69,8 +71,13 @@ export class Database {
 
   /** The same database and tally, for queries that one can do without: they time out sooner. */
   forProbes(): Database {
+    return this.forQueries({ options: { timeoutMs: PROBE_TIMEOUT_MS } });
+  }
+
+  /** The same database and tally, with its queries made in this way. */
+  forQueries(queries: { options?: CallOptions; transaction?: Buffer }): Database {
     const view = this.fork();
-    [view.#meter, view.#queryOptions] = [this.#meter, { timeoutMs: PROBE_TIMEOUT_MS }];
+    [view.#meter, view.#queries] = [this.#meter, queries];
     return view;
   }
 
@@ -168,10 +175,11 @@ export class Database {
   /** The query's next rows: at least one, unless it is finished. */
   async query(partitionId: Partition, query: Query): Promise<Batch> {
     let startCursor = query.startCursor ?? Buffer.alloc(0);
+    const { options, transaction } = this.#queries;
+    const where = { ...this.#target, partitionId, readOptions: transaction && { transaction } };
     for (let fruitless = 0; fruitless < MAX_FRUITLESS_CALLS; ) {
-      const request = { ...this.#target, partitionId, query: { ...query, startCursor } };
-      const { batch } = await this.#call("read", (rpc) =>
-        rpc.runQuery(request, this.#queryOptions),
+      const { batch } = await this.#call(transaction ? "locking read" : "read", (rpc) =>
+        rpc.runQuery({ ...where, query: { ...query, startCursor } }, options),
       );
       const { entityResults: rows, moreResults, endCursor } = batch;
       this.#learnt.mode.limiter?.saw(rows);
@@ -215,7 +223,7 @@ export class Database {
       aggregationQuery: { nestedQuery, aggregations },
     };
     const { batch } = await this.#call("read", (rpc) =>
-      rpc.runAggregationQuery(request, this.#queryOptions),
+      rpc.runAggregationQuery(request, this.#queries.options),
     );
     const count = Number(numberOf(batch.aggregationResults[0]?.aggregateProperties.n) ?? 0);
     this.#meter.billed.reads += Math.max(1, Math.ceil(count / 1000));

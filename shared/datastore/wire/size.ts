@@ -7,7 +7,9 @@ export const MAX_DEPTH = 20;
 export const MAX_KEY_BYTES = 6 * 1024;
 export const MAX_PATH_ELEMENTS = 100;
 export const MAX_INDEXED_BYTES = 1500;
+export const MAX_UNINDEXED_BYTES = 1_048_487;
 export const MAX_INDEX_ENTRIES = 20_000;
+export const MAX_COMPOSITE_BYTES = 2 * 2 ** 20;
 
 export function textBytes(text: string): number {
   return Buffer.byteLength(text) + 1;

@@ -1,6 +1,6 @@
 /** Gets one commit of a request's writes through, whatever conflicts, refusals and lost replies it meets. */
 
-import type { KindsConfig } from "../../changes/settings.ts";
+import { commitIf, type Precondition } from "../../changes/preconditions.ts";
 import { billFor } from "../../datastore/calls/billed.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { sameProperties } from "../../datastore/values/entity-json.ts";
@@ -17,21 +17,22 @@ import type { Contention, Versions } from "../../throttle/lease/contention.ts";
 import { shardsAt, type Widths } from "../../totals/counters/width.ts";
 import type { Journal } from "./journal.ts";
 import { failed, type Outcome } from "./outcome.ts";
-import { type Plan, planWrites } from "./plan.ts";
+import { type Plan, type Planning, planWrites } from "./plan.ts";
 import type { Write } from "./request.ts";
 
 /** Each conflict means that another writer got on, so there is much patience for those. */
 const MAX_CONFLICTS = 40;
 const MAX_OUTAGES = 6;
 
-export interface Committing extends Timing {
-  config: KindsConfig;
+export interface Committing
+  extends Timing,
+    Pick<Planning, "config" | "indexes" | "atomic" | "keepManaged"> {
   admission: Admission;
   widths: Widths;
   contention: Contention;
   journal?: Journal;
-  atomic?: boolean;
-  keepManaged?: boolean;
+  /** Is given the names of the outbox records of each commit that may have applied. */
+  outbox: Set<string>;
 }
 
 class Unknowable extends StatusError {
@@ -66,7 +67,8 @@ export async function commitSome(
       // The same guards let a commit apply only once. A new plan could apply beside it.
       plan = doubt ?? (await planOf(how, some));
       const entries = journal ? [journal.entry(from, plan.outcomes)] : [];
-      await commit(how, [...plan.mutations, ...entries], owed);
+      for (const name of plan.outbox) how.outbox.add(name);
+      await commit(how, [...plan.mutations, ...entries], plan.preconditions, owed);
       if (contention.isUnexplained)
         admission.lease.overloaded(contention.passed(versionsOf(from, some, plan)));
       return plan.outcomes;
@@ -129,21 +131,19 @@ function isShared(writes: Write[], { mutations }: Plan): boolean {
 }
 
 function planOf(
-  { admission, config, clock, random, widths, atomic, keepManaged }: Committing,
+  { admission, clock, random, widths, ...how }: Committing,
   writes: Write[],
 ): Promise<Plan> {
   const [nowMs, chance] = [clock.now(), random()];
   const shardOf = (counter: string): number =>
     Math.floor(chance * shardsAt(widths.get(counter), nowMs));
-  return planWrites(
-    { db: admission.db, config, nowMs, id: randomId(random), atomic, keepManaged, shardOf },
-    writes,
-  );
+  return planWrites({ ...how, db: admission.db, nowMs, id: randomId(random), shardOf }, writes);
 }
 
 async function commit(
   { admission }: Committing,
   mutations: Mutation[],
+  preconditions: Precondition[],
   paid: number,
 ): Promise<void> {
   const bytes = mutations.reduce((sum, mutation) => sum + mutationBytes(mutation), 0);
@@ -160,7 +160,9 @@ async function commit(
   });
   if (mutations.length > 0)
     await admission.lease.watch({ writes: mutations.length, bytes }, () =>
-      admission.db.commit(mutations),
+      commitIf(admission.db, preconditions, (transaction) =>
+        admission.db.commit(mutations, transaction),
+      ),
     );
 }
 

@@ -1,13 +1,14 @@
+import { deliver } from "../../changes/outbox.ts";
 import { type KindsConfig, kindSettings, recordsEach } from "../../changes/settings.ts";
-import type { Database } from "../../datastore/calls/database.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { entityBytes } from "../../datastore/wire/size.ts";
 import { IdempotencyToken } from "../../http/receipts.ts";
+import type { Engine } from "../../jobs/engine.ts";
 import { randomId } from "../../runtime/clock.ts";
+import { logError } from "../../runtime/log.ts";
 import { Mutex } from "../../runtime/mutex.ts";
 import { type Timing, withRetries } from "../../runtime/retry.ts";
 import { StatusError } from "../../runtime/status.ts";
-import type { Budget } from "../../throttle/budget/budget.ts";
 import { sum } from "../../throttle/budget/shares.ts";
 import { Admission, type Load } from "../../throttle/lease/admission.ts";
 import { Contention } from "../../throttle/lease/contention.ts";
@@ -23,7 +24,7 @@ const BYTES_A_COMMIT = 4 * 2 ** 20;
 /** Within a function's usual time-out. */
 const MAX_RUN_MS = 50_000;
 
-type WriteServices = Timing & { db: Database; budget: Budget; config: KindsConfig };
+type WriteServices = Timing & Pick<Engine, "db" | "budget" | "config" | "indexes" | "log">;
 
 /** Applies the writes that a caller is waiting for, in order, a commit at a time. */
 export class Writer {
@@ -40,7 +41,7 @@ export class Writer {
 
   /** With a `token` it throws if it is cut short, since a repeat goes on. Without, the rest fail. */
   async write(request: WriteRequest, token?: IdempotencyToken): Promise<WriteResult[]> {
-    const { db, config, clock, random } = this.#services;
+    const { db, config, indexes, clock, random } = this.#services;
     const { namespace = "", atomic, keepManaged } = request;
     const writes = request.writes.map((write) =>
       parseWrite(write, db.partition(namespace), config),
@@ -56,6 +57,8 @@ export class Writer {
       clock,
       random,
       config,
+      indexes,
+      outbox: new Set<string>(),
       admission: this.#admission,
       widths: this.#widths,
       contention: new Contention(),
@@ -75,6 +78,8 @@ export class Writer {
     } catch (error) {
       if (token || outcomes.length === 0 || !(error instanceof StatusError)) throw error;
       outcomes.push(...writes.slice(outcomes.length).map(() => failed(error)));
+    } finally {
+      await this.#deliver([...how.outbox]);
     }
     await this.#fetchGotten(writes, outcomes);
     return writes.flatMap((write, i) => (outcomes[i] ? resultOf(write, outcomes[i]) : []));
@@ -114,6 +119,20 @@ export class Writer {
       }
     } finally {
       admission.done(weight(outcomes.length));
+    }
+  }
+
+  /** The writes have been made, so a failure here is not the caller's. `cron` delivers what is left. */
+  async #deliver(outbox: string[]): Promise<void> {
+    const { config, log } = this.#services;
+    const { db, lease } = this.#admission;
+    if (!config.onChange || outbox.length === 0) return;
+    try {
+      const deletes = await deliver(db, config.onChange, outbox);
+      lease.pay({ writes: deletes.length, bytes: 0, entities: 0 });
+      if (deletes.length > 0) await db.commit(deletes);
+    } catch (error) {
+      logError(log, "cron is left to call onChange", error);
     }
   }
 

@@ -1,14 +1,16 @@
 /** The second pass over a file: its entities, in batches that are sent side by side. */
+
 import { randomUUID } from "node:crypto";
 import { setTimeout } from "node:timers/promises";
 import { pMapIterable } from "p-map";
-import { checkSize } from "../../changes/storable.ts";
+import { checkSize } from "../../changes/rules/limits.ts";
 import type { UpkeepClient } from "../../client/client.ts";
 import { entityFromJson } from "../../datastore/values/entity-json.ts";
 import { NOWHERE } from "../../datastore/values/key-json.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { Row } from "../parsing/row.ts";
 import type { Made } from "./entities.ts";
+import { type Item, lengthOf, Postponed } from "./postponed.ts";
 import type { References } from "./references.ts";
 import type { Rejects } from "./rejects.ts";
 
@@ -35,11 +37,6 @@ export interface Loading {
   note(line: string): void;
 }
 
-interface Item {
-  row: Row;
-  made: Made;
-}
-
 /** Gives `act`'s result, or nothing if it refuses the row. */
 function orReject<T>(rejects: Rejects, row: Row, act: () => T): T[] {
   try {
@@ -51,12 +48,19 @@ function orReject<T>(rejects: Rejects, row: Row, act: () => T): T[] {
   }
 }
 
-async function* batchesOf({ rows, make, rejects, batchSize }: Loading): AsyncIterable<Item[]> {
-  let [batch, length, index]: [Item[], number, number] = [[], 0, 0];
-  for await (const row of rows) {
-    const [made] = orReject(rejects, row, () => make(row, index++));
-    if (!made) continue;
-    const size = [row.source].flat().reduce((sum, text) => sum + text.length + 40, 0);
+async function* itemsOf({ rows, make, rejects }: Loading): AsyncIterable<Item> {
+  let index = 0;
+  for await (const row of rows)
+    yield* orReject(rejects, row, () => ({ row, made: make(row, index++) }));
+}
+
+async function* batchesOf(
+  items: AsyncIterable<Item> | Item[],
+  batchSize: number,
+): AsyncIterable<Item[]> {
+  let [batch, length]: [Item[], number] = [[], 0];
+  for await (const { row, made } of items) {
+    const size = lengthOf(row);
     const first = batch[0]?.made;
     if (
       first &&
@@ -79,6 +83,8 @@ export async function load(loading: Loading): Promise<Tally> {
   const tooLong = new Set<string>();
   const flying = new Map<Set<string>, Promise<void>>();
 
+  const postponed = new Postponed(rejects);
+
   const send = async (batch: Item[]): Promise<void> => {
     const resolve = await references.prepare(batch.map(({ made }) => made));
     const items = batch.flatMap(({ row, made }) =>
@@ -87,7 +93,7 @@ export async function load(loading: Loading): Promise<Tally> {
         // One row that is far too big would get its whole request refused.
         if (dryRun || batch.length === 1)
           checkSize(entityFromJson(resolved.entity, NOWHERE, false));
-        return { row, made: resolved };
+        return { row, made: resolved, given: made };
       }),
     );
     if (dryRun) tally.created += items.length;
@@ -95,8 +101,9 @@ export async function load(loading: Loading): Promise<Tally> {
     for (const [i, { status, error, unindexed = [] }] of (
       await write(loading, items, tally)
     ).entries()) {
-      if (status === "failed" && items[i]) rejects.add(items[i].row, error?.message ?? "");
-      else if (status !== "failed" && status !== "deleted") tally[status]++;
+      const item = items[i];
+      if (item) postponed.note({ row: item.row, made: item.given }, error);
+      if (status !== "failed" && status !== "deleted") tally[status]++;
       for (const name of unindexed)
         if (!tooLong.has(name) && tooLong.add(name))
           note(
@@ -114,8 +121,13 @@ export async function load(loading: Loading): Promise<Tally> {
     flying.set(keys, done);
     return done;
   };
-  for await (const _ of pMapIterable(batchesOf(loading), inTurn, { concurrency: BATCHES_AT_ONCE }))
-    report(tally);
+  let items: AsyncIterable<Item> | Item[] = itemsOf(loading);
+  do {
+    const batches = batchesOf(items, loading.batchSize);
+    for await (const _ of pMapIterable(batches, inTurn, { concurrency: BATCHES_AT_ONCE }))
+      report(tally);
+    items = postponed.take();
+  } while (items.length > 0);
   return tally;
 }
 

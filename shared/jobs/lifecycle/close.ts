@@ -1,7 +1,15 @@
 import type { Dispatcher } from "../engine.ts";
 import type { Work } from "../operation.ts";
 import { JOBS, type Job, jobKey } from "../records/job.ts";
-import { newShard, openShards, pageName, SHARDS, type Shard, shardKey } from "../records/shard.ts";
+import {
+  isFinished,
+  newShard,
+  openShards,
+  pageName,
+  SHARDS,
+  type Shard,
+  shardKey,
+} from "../records/shard.ts";
 import { addTally } from "../records/tally.ts";
 import { JOB_FAILED, launch, wake } from "./dispatch.ts";
 import { activeShardsOf } from "./parallelism.ts";
@@ -28,7 +36,7 @@ export async function closeShard(
     // Even shares end together. A few of those that then lose a race close all that have finished.
     const isForAll = tries++ > 0 && engine.random() * old.open.length < CLOSERS;
     const finished = isForAll
-      ? (await openShards(db, old)).flatMap(({ value }) => (value.segments.length > 0 ? [] : value))
+      ? (await openShards(db, old)).flatMap(({ value }) => (isFinished(value) ? value : []))
       : [shard];
     const job = finished.reduce(without, {
       ...old,

@@ -6,17 +6,18 @@ import { fence, launch } from "./dispatch.ts";
 
 /** Throws a 400 if the job's spec is not one that its operation takes. */
 export function workOf(
-  engine: Dispatcher & Pick<Engine, "operations">,
+  engine: Dispatcher & Pick<Engine, "operations" | "indexes">,
   job: Pick<Job, "id" | "createdAtMs" | "asOfMs" | "retry" | "routine" | "resume"> & {
     spec: Record<string, unknown>;
   },
   storedAtMicros?: bigint,
 ): Work {
-  const { db, clock } = engine;
+  const { db, clock, indexes } = engine;
   const { id, spec, createdAtMs, asOfMs = createdAtMs, retry, routine = false } = job;
   return operationOf(engine, spec.type).prepare(spec, {
     db,
     clock,
+    indexes,
     job: id,
     routine,
     startedAtMs: asOfMs,

@@ -1,8 +1,10 @@
 /** The entities that a job could not change. Each has one record, however often the job meets it. */
+
 import { z } from "zod";
 import type { Failure } from "../../changes/change.ts";
 import type { Database } from "../../datastore/calls/database.ts";
-import { RecordKind } from "../../datastore/records/record.ts";
+import { RecordKind, type Stored } from "../../datastore/records/record.ts";
+import { contentDigest } from "../../datastore/values/entity-json.ts";
 import type { Key, Mutation } from "../../datastore/wire/messages.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
 import { digest } from "../../runtime/digest.ts";
@@ -10,10 +12,19 @@ import { storedPathSchema } from "../../selection/ranges/range.ts";
 
 const MAX_CAUSE_LENGTH = 500;
 
-export const FAILURES = new RecordKind(
-  "Failure",
-  z.object({ namespace: z.string(), path: storedPathSchema, cause: z.string() }),
-);
+const failureSchema = z.object({
+  namespace: z.string(),
+  path: storedPathSchema,
+  cause: z.string(),
+  /**
+   * Present if only `restrict` stood in the way of its delete: the digest of the content that the
+   * delete was decided on, or "" if any will do.
+   */
+  blocked: z.string().optional(),
+});
+export type FailureRecord = Stored<z.infer<typeof failureSchema>>;
+
+export const FAILURES = new RecordKind("Failure", failureSchema);
 
 /** Names sort as the entities' keys do, unless those are very long. */
 function failureKey(db: Database, job: string, key: Key): Key {
@@ -27,12 +38,27 @@ function failureKey(db: Database, job: string, key: Key): Key {
   );
 }
 
-export function recordFailure(db: Database, job: string, { key, cause }: Failure): Mutation {
+export function recordFailure(
+  db: Database,
+  job: string,
+  { key, cause, blocked }: Failure,
+): Mutation {
   return FAILURES.insert(failureKey(db, job, key), {
     namespace: key.partitionId.namespaceId,
     path: key.path,
     cause: cause.slice(0, MAX_CAUSE_LENGTH),
+    blocked: blocked && (blocked.before ? contentDigest(blocked.before.entity.properties) : ""),
   });
+}
+
+/** In the order of `keys`, undefined where the job has not failed on the entity. */
+export async function failuresOf(
+  db: Database,
+  job: string,
+  keys: Key[],
+): Promise<(FailureRecord | undefined)[]> {
+  const rows = await db.lookup(keys.map((key) => failureKey(db, job, key)));
+  return rows.map((row) => row && FAILURES.read(row));
 }
 
 /** Those of `items` that the job has not failed on before. */
@@ -41,6 +67,10 @@ export async function unfailed<T extends { key: Key }>(
   job: string,
   items: T[],
 ): Promise<T[]> {
-  const records = await db.lookup(items.map(({ key }) => failureKey(db, job, key)));
+  const records = await failuresOf(
+    db,
+    job,
+    items.map(({ key }) => key),
+  );
   return items.filter((_, i) => !records[i]);
 }

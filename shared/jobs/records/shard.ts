@@ -17,6 +17,10 @@ const shardSchema = z.object({
   /** What it has left to do. */
   segments: z.array(segmentSchema),
   pages: z.number(),
+  /** The outbox records of its last page, which are delivered before it goes on. */
+  outbox: z.array(z.string()).optional(),
+  /** It has taken numbers from a sequence, so further shards would only conflict with it. */
+  numbers: z.boolean().optional(),
   /** An estimate of all that it will have scanned, from when it was last split. */
   total: z.number().optional(),
   /** How many entities it may have changed, if the job has `maxEntities`. */
@@ -41,6 +45,10 @@ export const SHARDS = new RecordKind("Shard", shardSchema);
 
 /** A live worker writes its shard far more often than this, even when its calls time out. */
 export const QUIET_MS = 60_000;
+
+export function isFinished({ segments, outbox }: Shard): boolean {
+  return segments.length === 0 && !outbox;
+}
 
 /** The name of a shard's next page. */
 export function pageName({ job, id, pages }: Shard): string {

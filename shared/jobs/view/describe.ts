@@ -7,6 +7,7 @@ const WAITS: Record<string, string> = {
   rate: "held to its rate",
   overload: "backing off from an overloaded database",
   "ramp-up": "waiting for the ramp-up",
+  onChange: "waiting for the config's onChange to succeed",
   paused: "stopped by the throttle's switch",
   daily: "stopped by the daily budget",
 };

@@ -1,7 +1,8 @@
 /** A job shard by shard, and over time. */
+
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Job } from "../records/job.ts";
-import { SHARDS, type Shard, shardKey } from "../records/shard.ts";
+import { isFinished, SHARDS, type Shard, shardKey } from "../records/shard.ts";
 import { addThroughput } from "../records/throughput.ts";
 import type { Progress } from "./schema.ts";
 
@@ -33,8 +34,8 @@ export async function progressOf(db: Database, job: Job): Promise<Progress> {
 }
 
 function shardView(job: Job, shard: Shard): Progress["shards"][number] {
-  const { id, segments, tally, waiting } = shard;
-  const done = segments.length === 0;
+  const { id, tally, waiting } = shard;
+  const done = isFinished(shard);
   const expected = job.shards === 1 ? job.total : shard.total;
   const { scanned } = tally.counts;
   return {

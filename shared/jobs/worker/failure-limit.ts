@@ -2,6 +2,8 @@
 
 import type { Store } from "../../datastore/records/record.ts";
 import { StatusError } from "../../runtime/status.ts";
+import { sum } from "../../throttle/budget/shares.ts";
+import { namesAt, sumAt } from "../records/findings.ts";
 import type { Job } from "../records/job.ts";
 import type { Shard } from "../records/shard.ts";
 import { countsOf } from "../records/shard.ts";
@@ -14,8 +16,10 @@ const LEAST_TO_JUDGE = 50;
 export async function stopIfMostFail({ db }: Store, job: Job, shard: Shard): Promise<void> {
   const mostFail = ({ scanned, failed }: Counts): boolean =>
     scanned >= LEAST_TO_JUDGE && 2 * failed > scanned;
-  // One shard may only have met a bad stretch.
-  if (!mostFail(shard.tally.counts)) return;
+  const { counts: own, findings } = shard.tally;
+  const blocked = sum(namesAt(findings, "blocked").map((kind) => sumAt(findings, "blocked", kind)));
+  // One shard may only have met a bad stretch, and what `restrict` holds back may yet be deleted.
+  if (!mostFail({ ...own, failed: own.failed - blocked })) return;
   const counts = await countsOf(db, job);
   if (mostFail(counts))
     throw new StatusError(

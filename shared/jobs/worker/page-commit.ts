@@ -1,16 +1,21 @@
-/** From an operation's decision to a commit. The safeguards that every job has are applied here. */
+/** From an operation's decision to a commit: the kinds' rules, failures, undo data, and samples for a dry run. */
 
-import type { Change } from "../../changes/change.ts";
-import { spared } from "../../changes/change.ts";
-import { isProtected, type KindsConfig } from "../../changes/settings.ts";
+import type { Change, Failure } from "../../changes/change.ts";
+import { type Applied, applyChanges, type Writes } from "../../changes/rules/apply.ts";
+import { SEQUENCES } from "../../changes/rules/managed-properties.ts";
+import { Restricted } from "../../changes/rules/restrict.ts";
+import { DRY_CLAIMS } from "../../changes/rules/unique.ts";
+import { Workspace } from "../../changes/workspace.ts";
 import { billFor } from "../../datastore/calls/billed.ts";
-import { type Database, guard } from "../../datastore/calls/database.ts";
-import type { Mutation } from "../../datastore/wire/messages.ts";
-import { kindOf } from "../../datastore/wire/names.ts";
+import { keyOf, type Mutation } from "../../datastore/wire/messages.ts";
+import { kindOf, OWN_NAMESPACE } from "../../datastore/wire/names.ts";
 import { mutationBytes } from "../../datastore/wire/size.ts";
+import { digest } from "../../runtime/digest.ts";
+import { StatusError } from "../../runtime/status.ts";
 import type { Segment } from "../../selection/sources/source.ts";
 import type { Cost } from "../../throttle/lease/lease.ts";
 import { realRunAdds, sample } from "../dry-run.ts";
+import type { Engine } from "../engine.ts";
 import type { Decision } from "../operation.ts";
 import { recordFailure, unfailed } from "../records/failures.ts";
 import { addFindings, kindPath, sums } from "../records/findings.ts";
@@ -20,45 +25,55 @@ import type { Tally } from "../records/tally.ts";
 import { undoRecords } from "../records/undo-data.ts";
 
 /** A page that is ready to commit. */
-export interface PageCommit extends Pick<Decision, "committed"> {
-  mutations: Mutation[];
+export interface PageCommit extends Writes, Pick<Decision, "committed"> {
   rest: Segment[];
   tally: Omit<Tally, "billed">;
   cost: Cost;
   /** Of the commit, or of the one that a dry run stands for. */
   realBytes: number;
+  /** It moves a sequence on, and so would conflict with the like pages of other shards. */
+  numbers: boolean;
 }
 
+/** What the rules read is locked if there is a `transaction`. */
 export async function buildCommit(
-  { db, config }: { db: Database; config: KindsConfig },
+  { db, config, indexes, clock }: Pick<Engine, "db" | "config" | "indexes" | "clock">,
   spec: Spec,
   shard: Shard,
-  decision: Decision,
+  proposed: Decision,
+  transaction?: Buffer,
 ): Promise<PageCommit> {
-  const { skipped, counted = 0, rest, records = [], findings = [] } = decision;
-  const barred = decision.changes.filter(
-    ({ key, after }) => !after && isProtected(config, kindOf(key)),
+  const page = pageName(shard);
+  const applied = await applyChanges(
+    {
+      space: new Workspace(db, transaction),
+      config,
+      indexes,
+      origin: "job",
+      nowMs: clock.now(),
+      id: digest(page),
+      dryRun: spec.dryRun ? shard.job : undefined,
+      ...proposed.rules,
+    },
+    proposed.changes,
   );
-  const changes =
-    barred.length > 0
-      ? decision.changes.filter((change) => !barred.includes(change))
-      : decision.changes;
-  const failures = await unfailed(db, shard.job, [
-    ...decision.failures,
-    ...barred.map(({ key }) => spared(key)),
-  ]);
+  const judged = withRefusals(proposed, applied);
+  const decision = (await proposed.settle?.(judged, applied.changes)) ?? judged;
+  const { skipped, counted = 0, recovered = 0, rest, records = [], findings = [] } = decision;
+  const failures = await unfailed(db, shard.job, decision.failures);
+  const { changes } = applied;
+  const ruled = decision.writes ?? applied;
 
-  const writes = [
-    ...changes.map(mutationOf),
-    ...(spec.undoFor ? undoRecords(db, shard.job, pageName(shard), changes) : []),
-  ];
+  const undoData = spec.undoFor ? undoRecords(db, shard.job, page, changes) : [];
+  const writes = [...ruled.mutations, ...undoData];
+  const omitted = spec.dryRun ? writes.filter((each) => !isOf(DRY_CLAIMS, each)) : [];
   const mutations = [
-    ...(spec.dryRun ? [] : writes),
+    ...(spec.dryRun ? writes.filter((each) => isOf(DRY_CLAIMS, each)) : writes),
     ...records,
     ...failures.map((failure) => recordFailure(db, shard.job, failure)),
   ];
   const dryRunFindings = spec.dryRun
-    ? [realRunAdds(billFor(writes)), ...(await sample(db, changes, shard.tally.findings))]
+    ? [realRunAdds(billFor(omitted)), ...(await sample(db, changes, shard.tally.findings))]
     : [];
   const byKind = sums(
     changes.map(({ key, after, counts = 1 }) => [
@@ -68,34 +83,49 @@ export async function buildCommit(
   );
 
   const changed = changes.reduce((sum, { counts = 1 }) => sum + counts, counted);
-  const scanned = changed + skipped + failures.length;
+  const failed = failures.length - recovered;
   const bytes = bytesOf(mutations);
+  const outbox = spec.dryRun ? [] : ruled.outbox;
   return {
     committed: decision.committed,
-    realBytes: spec.dryRun ? bytes + bytesOf(writes) : bytes,
+    realBytes: bytes + bytesOf(omitted),
     mutations,
+    preconditions: spec.dryRun ? [] : ruled.preconditions,
+    outbox,
+    numbers: mutations.some((each) => isOf(SEQUENCES, each)),
     rest,
     tally: {
-      counts: { scanned, changed, skipped, failed: failures.length },
+      counts: { scanned: changed + skipped + failed, changed, skipped, failed },
       findings: addFindings(byKind, ...dryRunFindings, ...findings),
     },
     cost: {
       // The checkpoint is a write too.
       writes: mutations.length + 1,
       bytes,
-      entities: scanned,
+      entities: changed + skipped + failures.length,
     },
   };
 }
 
-function bytesOf(mutations: Mutation[]): number {
-  return mutations.reduce((sum, mutation) => sum + mutationBytes(mutation), 0);
+function withRefusals(decision: Decision, { results }: Applied): Decision {
+  const changes: Change[] = [];
+  const failures: Failure[] = [...decision.failures];
+  for (const [i, change] of decision.changes.entries()) {
+    const result = results[i];
+    if (!(result instanceof StatusError)) changes.push(change);
+    else {
+      const blocked = result instanceof Restricted && !change.puts?.length ? change : undefined;
+      failures.push({ key: change.key, cause: result.message, blocked });
+    }
+  }
+  return { ...decision, changes, failures };
 }
 
-function mutationOf({ key, before, after: properties }: Change): Mutation {
-  if (!before) return properties ? { insert: { key, properties } } : { delete: key };
-  return {
-    ...(properties ? { update: { key, properties } } : { delete: key }),
-    ...guard(before.version),
-  };
+function isOf({ kind }: { kind: string }, mutation: Mutation): boolean {
+  const key = keyOf(mutation);
+  return key?.partitionId.namespaceId === OWN_NAMESPACE && kindOf(key) === kind;
+}
+
+function bytesOf(mutations: Mutation[]): number {
+  return mutations.reduce((sum, mutation) => sum + mutationBytes(mutation), 0);
 }

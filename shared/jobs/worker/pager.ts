@@ -1,3 +1,4 @@
+import { commitIf } from "../../changes/preconditions.ts";
 import { billFor, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
 import { groupsOf, MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
 import { pathToJson } from "../../datastore/values/key-json.ts";
@@ -123,10 +124,10 @@ export class Pager {
     );
   }
 
-  async #build(size: number, taken: Taken, decide: Decide): Promise<Attempt> {
+  async #build(size: number, taken: Taken, decide: Decide, transaction?: Buffer): Promise<Attempt> {
     const { shard } = this.#checkpoint;
     const decision = await decide(taken, pageName(shard));
-    const commit = await buildCommit(this.#engine, this.#spec, shard, decision);
+    const commit = await buildCommit(this.#engine, this.#spec, shard, decision, transaction);
     if (commit.realBytes <= MAX_REQUEST_BYTES || size === 0)
       return { size, taken, decide, ...commit };
     if (size > 1) throw new Overfull(Math.floor((size * MAX_COMMIT_BYTES) / commit.realBytes));
@@ -171,8 +172,8 @@ export class Pager {
   }
 
   async #commit(commit: Attempt, transaction?: Buffer): Promise<void> {
-    const { size, taken, mutations, rest, tally, cost, committed } = commit;
-    const { clock } = this.#engine;
+    const { size, taken, mutations, preconditions, outbox, rest, tally, cost, committed } = commit;
+    const { db, clock } = this.#engine;
     const { shard } = this.#checkpoint;
     const startMs = clock.now();
     const next = {
@@ -181,11 +182,14 @@ export class Pager {
       pages: shard.pages + 1,
       tally: addTally(shard.tally, { ...tally, pace: throughputAt(startMs, tally.counts.scanned) }),
       dueAtMs: startMs,
+      outbox: outbox.length > 0 ? outbox : undefined,
+      numbers: shard.numbers || commit.numbers || undefined,
       waiting: undefined,
       stalled: undefined,
     };
+    const send = (own?: Buffer) => this.#checkpoint.commit(next, mutations, own);
     const versions = await this.#lease.spend(cost, () =>
-      this.#checkpoint.commit(next, mutations, transaction),
+      commitIf(db, preconditions, send, transaction),
     );
     if (versions)
       committed?.(new Map(mutations.map((mutation, i) => [mutation, versions[i] ?? ""])));
@@ -256,7 +260,7 @@ export class Pager {
     const attempt = async (transaction: Buffer): Promise<void> => {
       const rows = (await db.lookup(taken.keys, transaction)).filter((row) => row !== undefined);
       versions.add(rows.map(({ version }) => version).join());
-      const commit = await this.#build(size, { ...taken, rows }, decide);
+      const commit = await this.#build(size, { ...taken, rows }, decide, transaction);
       // The next turn finds room for it.
       if (this.#needsReserve(commit)) await db.commit([], transaction);
       else await this.#commit(commit, transaction);

@@ -1,3 +1,4 @@
+import { deliver, Undelivered } from "../../changes/outbox.ts";
 import type { Stored } from "../../datastore/records/record.ts";
 import { microsOf } from "../../datastore/wire/time.ts";
 import { digest } from "../../runtime/digest.ts";
@@ -14,7 +15,7 @@ import { workOf } from "../lifecycle/work.ts";
 import type { Work } from "../operation.ts";
 import type { Task } from "../queue/tasks.ts";
 import { JOBS, type Job, jobKey } from "../records/job.ts";
-import { SHARDS, type Shard, shardKey } from "../records/shard.ts";
+import { isFinished, SHARDS, type Shard, shardKey } from "../records/shard.ts";
 import { Checkpoint, Superseded } from "./checkpoint.ts";
 import { stopIfMostFail } from "./failure-limit.ts";
 import { Pager } from "./pager.ts";
@@ -88,7 +89,7 @@ class Slice {
     }
     if (handover) return this.#handOver(handover);
     await this.#release();
-    if (this.#checkpoint.shard.segments.length === 0)
+    if (isFinished(this.#checkpoint.shard))
       await closeShard(engine, work, this.#checkpoint.shard, this.#lease.isAmple);
   }
 
@@ -102,11 +103,15 @@ class Slice {
     let errors: unknown[] = [];
     let previous: unknown;
 
-    while (this.#checkpoint.shard.segments.length > 0) {
+    while (!isFinished(this.#checkpoint.shard)) {
       // What a slice learns about page sizes ends with it, so it runs until it has got somewhere.
       const { pages } = this.#checkpoint.shard;
       const advanced = pages > first;
       try {
+        if (this.#checkpoint.shard.outbox) {
+          await this.#deliver();
+          continue;
+        }
         await this.#pollJob();
         if (this.#job.state !== "running") return undefined;
         if (work.stopsWhenMostFail)
@@ -123,6 +128,7 @@ class Slice {
         if (this.#checkpoint.shard.pages > pages) errors = [];
         previous = undefined;
       } catch (error) {
+        if (error instanceof Undelivered) return this.#stall(error);
         if (!isRetryable(error)) throw error;
         this.#lease.failed(error);
         if (errors.push(error) === MAX_FAILURES_IN_A_ROW || clock.now() >= endMs + OVERTIME_MS)
@@ -133,6 +139,23 @@ class Slice {
       }
     }
     return undefined;
+  }
+
+  /** Tells the application of the last page. Under a config without `onChange`, it is left to `cron`. */
+  async #deliver(): Promise<void> {
+    const { db, clock, config } = this.#engine;
+    const { shard } = this.#checkpoint;
+    const deletes = config.onChange ? await deliver(db, config.onChange, shard.outbox ?? []) : [];
+    const next = {
+      ...shard,
+      dueAtMs: clock.now(),
+      outbox: undefined,
+      waiting: undefined,
+      stalled: undefined,
+    };
+    await this.#lease.spend({ writes: deletes.length + 1, bytes: 0, entities: 0 }, () =>
+      this.#checkpoint.commit(next, deletes),
+    );
   }
 
   /** Otherwise a page comes first, which shows whether there is more. */
@@ -152,13 +175,14 @@ class Slice {
   async #split({ maxShards, inOrder }: Work, pager: Pager): Promise<void> {
     // In entity-group mode, adding and closing a shard each wait seconds for the job's record.
     const fullPage = pager.fullPage * (this.#engine.db.limitsGroups ? 5 : 1);
-    const { pages, segments } = this.#checkpoint.shard;
+    const { pages, segments, numbers } = this.#checkpoint.shard;
     const room = (job: Job): number =>
       vacancies(job, this.#lease.fleet, this.#engine.db.limitsGroups, maxShards);
     if (
       pages < this.#splitAt.page ||
       room(this.#job) <= 0 ||
       segments.length === 0 ||
+      numbers ||
       isNearlyDone(this.#checkpoint.shard, fullPage) ||
       inOrder?.(segments)
     )
@@ -187,7 +211,10 @@ class Slice {
     const status = error instanceof StatusError ? error.status : "UNKNOWN";
     return {
       dueAtMs: nowMs + Math.min(1000 * 2 ** slices, 30_000) * (0.5 + this.#engine.random()),
-      waiting: { reason: "overload", detail: `${status}: ${messageOf(error)}` },
+      waiting:
+        error instanceof Undelivered
+          ? { reason: "onChange", detail: error.reason }
+          : { reason: "overload", detail: `${status}: ${messageOf(error)}` },
       stalled: { sinceMs, slices: slices + 1 },
     };
   }

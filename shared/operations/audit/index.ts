@@ -1,13 +1,12 @@
 /** Reads a selection and notes what it holds. It writes nothing of the application's. */
 
 import { z } from "zod";
-import { targetsOf } from "../../changes/references.ts";
+import { isLocal, targetsOf } from "../../changes/references.ts";
 import { type KindsConfig, type Reference, referencesOf } from "../../changes/settings.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { pathToJson } from "../../datastore/values/key-json.ts";
 import type { Entity, Key, Value } from "../../datastore/wire/messages.ts";
-import { OWN_NAMESPACE } from "../../datastore/wire/names.ts";
-import { keyOrder, partitionOrder } from "../../datastore/wire/order.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
 import { bytesIfTooLongToIndex, entityBytes } from "../../datastore/wire/size.ts";
 import type { JsonObject } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
@@ -95,12 +94,9 @@ async function dangling(
   reference: Reference,
 ): Promise<Findings[]> {
   // A key of another project or database cannot be looked up from here.
-  const isLocal = ({ partitionId }: Key): boolean =>
-    partitionId.namespaceId !== OWN_NAMESPACE &&
-    partitionOrder(partitionId) === partitionOrder(db.partition(partitionId.namespaceId));
   const links = entities.map((entity) => ({
     key: entity.key,
-    targets: targetsOf(entity, reference).filter(isLocal),
+    targets: targetsOf(entity, reference).filter((target) => isLocal(db, target)),
   }));
   const missing = new Set<string>();
   for (

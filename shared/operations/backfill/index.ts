@@ -1,13 +1,15 @@
 import { z } from "zod";
-import type { KindsConfig } from "../../changes/settings.ts";
-import type { Entity, Properties } from "../../datastore/wire/messages.ts";
+import { type KindSettings, type KindsConfig, kindSettings } from "../../changes/settings.ts";
+import type { Entity } from "../../datastore/wire/messages.ts";
+import { show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
 import type { Configured, Operation } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { selectionSource } from "../../selection/sources/selection-source.ts";
+import { withDependants } from "../cascade/index.ts";
 import { perNamespace, scopeFields, sourceOf } from "../common/scope.ts";
-import { checkEdits, editsSchema, flagEdits, inTurn, tooLongToIndex, valueEdits } from "./edits.ts";
+import { checkEdits, editsSchema, flagEdits, inTurn, valueEdits } from "./edits.ts";
 import { eachOnce } from "./once.ts";
 import { rewrite } from "./rewrite.ts";
 import type { TransformsConfig } from "./settings.ts";
@@ -26,6 +28,7 @@ export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
   prepare(given, context) {
     const spec = validate(backfillSchema, given);
     checkEdits(spec);
+    checkIndexable(spec.index, kindSettings(context.config, spec.kind));
     const transform =
       spec.transform === undefined ? undefined : transformer(context.config, spec.transform);
     const editsIn = perNamespace(context.db, (home) => valueEdits(spec, home));
@@ -35,22 +38,15 @@ export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
       throw invalid(`a backfill needs something to do; give ${fields}, transform or force`);
     }
 
-    const flagged = (old: Properties, { after: edited, puts }: Outcome): Outcome => {
-      const after = edited && inTurn(flags)(edited);
-      // Datastore would refuse it too, but only after the page had been halved down to it.
-      const written = [
-        ...(after && edited !== old ? [after] : []),
-        ...puts.map((put) => put.properties),
-      ];
-      const problem = written.map(tooLongToIndex).find(Boolean);
-      if (problem) throw invalid(problem);
-      return { after, puts };
-    };
+    const flagged = ({ after, puts }: Outcome): Outcome => ({
+      after: after && inTurn(flags)(after),
+      puts,
+    });
     const outcomeOf = ({ key, properties: old }: Entity): Outcome | Promise<Outcome> => {
       const properties = inTurn(editsIn(key.partitionId.namespaceId))(old);
       return transform
-        ? transform({ key, properties }).then((outcome) => flagged(old, outcome))
-        : flagged(old, { after: properties, puts: [] });
+        ? transform({ key, properties }).then(flagged)
+        : flagged({ after: properties, puts: [] });
     };
     const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
     const shared = transform !== undefined;
@@ -60,6 +56,15 @@ export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
       force: spec.force,
       shared,
     });
-    return { ...eachOnce(source, context, decide, shared), stopsWhenMostFail: shared };
+    const work = { ...eachOnce(source, context, decide, shared), stopsWhenMostFail: shared };
+    // Only a transform can delete.
+    return transform ? withDependants(work, spec, context) : work;
   },
 };
+
+/** The kind's rule would take back the edit, and the job would end as done. */
+function checkIndexable(paths: string[], { strict, unindexed }: KindSettings): void {
+  const path = paths.find((each) => unindexed.some((outer) => `${each}.`.startsWith(`${outer}.`)));
+  if (strict && path !== undefined)
+    throw invalid(`index: the config has ${show(path)} as unindexed, in a strict kind`);
+}

@@ -1,7 +1,9 @@
 /** Values as a transform sees them, and the way back, on which what it left alone stays as stored. */
+
 import { isDeepStrictEqual } from "node:util";
 import { keyFromJson } from "../../datastore/values/key-json.ts";
 import { propertyOf } from "../../datastore/values/leaves.ts";
+import { naturalInteger } from "../../datastore/values/natural-key.ts";
 import { valueFromJson, valueToJson } from "../../datastore/values/value-json.ts";
 import type { Key, Partition, Properties, Value } from "../../datastore/wire/messages.ts";
 import { checkName } from "../../datastore/wire/names.ts";
@@ -11,15 +13,6 @@ import * as values from "../../datastore/wire/values.ts";
 import { isObject, show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import { replacing } from "./edits.ts";
-import type { NaturalKey } from "./settings.ts";
-
-function naturalInteger(text: string): number | bigint {
-  return Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);
-}
-
-export function naturalKey({ path }: Key): NaturalKey {
-  return path.flatMap(({ kind, id = "0", name }) => [kind, name ?? naturalInteger(id)]);
-}
 
 /** Converts for one entity. It remembers what it handed out, so that a copy is exact too. */
 export class Natural {

@@ -1,6 +1,7 @@
+import { withPuts } from "../../changes/change.ts";
 import type { EntityResult } from "../../datastore/wire/messages.ts";
 import { microsOf } from "../../datastore/wire/time.ts";
-import type { Decide, JobContext, Work } from "../../jobs/operation.ts";
+import { afterRules, type Decide, type JobContext, type Work } from "../../jobs/operation.ts";
 import type { Source } from "../../selection/sources/source.ts";
 import { Marks, without } from "../common/marks.ts";
 import { isRetried } from "../common/scope.ts";
@@ -35,13 +36,18 @@ export function eachOnce(
       const decideOnce: Decide = async (all, name) => {
         const suspects = isRetried(segments[0]) ? [] : all.rows.filter(isSuspect);
         const taken = without(all, await met.among(suspects.map(({ entity }) => entity.key)));
-        const decision = await decide(taken, name);
-        const created = decision.changes.filter(
-          ({ key, before, after }) =>
-            !before && after && source.matches({ entity: { key, properties: after }, version: "" }),
-        );
-        const keys = [...(mayRepeat ? taken.keys : []), ...created.map(({ key }) => key)];
-        return { ...decision, records: met.add(name, keys) };
+        return afterRules(await decide(taken, name), (decision) => {
+          const created = decision.changes
+            .flatMap(withPuts)
+            .filter(
+              ({ key, before, after }) =>
+                !before &&
+                after &&
+                source.matches({ entity: { key, properties: after }, version: "" }),
+            );
+          const keys = [...(mayRepeat ? taken.keys : []), ...created.map(({ key }) => key)];
+          return { ...decision, records: met.add(name, keys) };
+        });
       };
       return { ...page, decide: decideOnce };
     },

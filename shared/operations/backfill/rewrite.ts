@@ -1,13 +1,17 @@
-/** A page of a backfill: each entity's outcome, folded into one change for each key. */
+/** A page of a backfill: each entity's outcome as a change. */
 
 import pMap from "p-map";
 import type { Change, Failure } from "../../changes/change.ts";
-import { spared } from "../../changes/change.ts";
-import { isProtected, type KindsConfig } from "../../changes/settings.ts";
 import type { Entity, EntityResult } from "../../datastore/wire/messages.ts";
-import { isComplete, kindOf } from "../../datastore/wire/names.ts";
+import { isComplete } from "../../datastore/wire/names.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
-import { type Configured, type Decide, MAX_COMMIT_WRITES, Overfull } from "../../jobs/operation.ts";
+import {
+  afterRules,
+  type Decide,
+  type JobContext,
+  MAX_COMMIT_WRITES,
+  Overfull,
+} from "../../jobs/operation.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { Outcome } from "./transform.ts";
 
@@ -29,7 +33,7 @@ export interface Rewriting {
 }
 
 export function rewrite(
-  context: Configured<KindsConfig>,
+  context: JobContext,
   { matches, outcomeOf, force, shared }: Rewriting,
 ): Decide {
   // A page that has to shrink is decided again, without calling the user's function again.
@@ -54,44 +58,39 @@ export function rewrite(
   return async ({ keys, rows, rest }) => {
     // Under the functions framework, whose domain tracks every promise, one costs more than an edit.
     const outcomes = shared ? await attemptInTime(rows) : rows.map(attempt);
-    const changes = new Map<string, Change>();
+    const changes: Change[] = [];
     const failures: Failure[] = [];
-    let skipped = keys.length - rows.length;
-    const add = (change: Change, before?: EntityResult): void => {
-      const id = keyOrder(change.key);
-      const earlier = changes.get(id);
-      const counts = (earlier?.counts ?? 0) + (change.counts ?? 1);
-      changes.set(id, { ...change, before: earlier?.before ?? before, counts, shared });
-    };
+    const put = new Set<string>();
     for (const [i, row] of rows.entries()) {
-      const { key } = row.entity;
-      // An earlier entity of this page has put this one.
-      const properties = shared ? changes.get(keyOrder(key))?.after : undefined;
-      const current = properties ?? row.entity.properties;
-      const pending = properties ? attempt({ ...row, entity: { key, properties } }) : outcomes[i];
+      const { key, properties } = row.entity;
+      // An earlier entity has put this one, so the next page reads it again.
+      if (put.size > 0 && put.has(keyOrder(key))) throw new Overfull(i);
+      const pending = outcomes[i];
       const outcome = pending instanceof Promise ? await pending : pending;
-      if (typeof outcome !== "object") skipped++;
-      else if ("cause" in outcome) failures.push(outcome);
-      else {
-        const changed = force || outcome.after !== current;
-        if (!changed) skipped++;
+      if (!outcome) continue;
+      if ("cause" in outcome) failures.push(outcome);
+      else if (force || outcome.after !== properties || outcome.puts.length > 0) {
+        const puts = outcome.puts.map((each) => ({
+          key: each.key,
+          after: each.properties,
+          shared,
+        }));
+        for (const each of puts) put.add(keyOrder(each.key));
+        if (i > 0 && changes.length + put.size >= MAX_COMMIT_WRITES) throw new Overfull(i);
         // Written back as it is, an entity still guards the copies that were made from it.
-        if (changed || outcome.puts.length > 0)
-          add({ key, after: outcome.after, counts: Number(changed) }, row);
-        if (i > 0 && changes.size + outcome.puts.length > MAX_COMMIT_WRITES) throw new Overfull(i);
-        for (const put of outcome.puts) add({ key: put.key, after: put.properties });
+        const counts = Number(force || outcome.after !== properties);
+        changes.push({ key, before: row, after: outcome.after, puts, counts, shared });
       }
     }
-    await guardPuts(context, [...changes.values()], rows.length);
-    return { changes: [...changes.values()], failures, skipped, rest };
+    await guardPuts(context, changes, rows.length);
+    return afterRules({ changes, failures, skipped: 0, rest }, (made) => {
+      const changed = made.changes.filter(({ counts }) => counts).length;
+      return { ...made, skipped: keys.length - changed - made.failures.length };
+    });
   };
 }
 
-function tried(
-  context: Configured<KindsConfig>,
-  entity: Entity,
-  outcomeOf: Rewriting["outcomeOf"],
-): Attempt {
+function tried(context: JobContext, entity: Entity, outcomeOf: Rewriting["outcomeOf"]): Attempt {
   const failed = (error: unknown): Failure => {
     if (!(error instanceof StatusError)) throw error;
     return { key: entity.key, cause: error.message };
@@ -99,20 +98,15 @@ function tried(
   try {
     const outcome = outcomeOf(entity);
     return outcome instanceof Promise
-      ? outcome.then((each) => completed(context, entity, each), failed)
+      ? outcome.then((each) => completed(context, each), failed)
       : outcome;
   } catch (error) {
     return failed(error);
   }
 }
 
-/** Only a transform can delete, or put an entity that needs an id. */
-async function completed(
-  { db, config }: Configured<KindsConfig>,
-  entity: Entity,
-  outcome: Outcome,
-): Promise<Outcome | Failure> {
-  if (!outcome.after && isProtected(config, kindOf(entity.key))) return spared(entity.key);
+/** Gives ids to the puts that need them. */
+async function completed({ db }: JobContext, outcome: Outcome): Promise<Outcome> {
   const unnamed = outcome.puts.filter(({ key }) => !isComplete(key));
   const allocated = await db.allocateIds(unnamed.map(({ key }) => key));
   for (const [i, put] of unnamed.entries()) put.key = allocated[i] ?? put.key;
@@ -120,12 +114,8 @@ async function completed(
 }
 
 /** Reads what the puts replace, so that they can be undone, and new entities told from old. */
-async function guardPuts(
-  { db }: Configured<KindsConfig>,
-  changes: Change[],
-  size: number,
-): Promise<void> {
-  const puts = changes.filter(({ before }) => !before);
+async function guardPuts({ db }: JobContext, changes: Change[], size: number): Promise<void> {
+  const puts = changes.flatMap(({ puts = [] }) => puts);
   const found = await db.lookupUpTo(
     puts.map(({ key }) => key),
     size > 1 ? MAX_REPLACED_BYTES : Infinity,

@@ -1,7 +1,6 @@
 /** The types of a transform, the user's own function that a backfill applies. */
 import { z } from "zod";
-
-export type NaturalKey = (string | number | bigint)[];
+import type { NaturalKey } from "../../datastore/values/natural-key.ts";
 
 /** Whatever the entity holds. Datastore has no schema, so a transform knows more than its type can. */
 // biome-ignore lint/suspicious/noExplicitAny: with `unknown`, `properties.price * 1.25` would not compile

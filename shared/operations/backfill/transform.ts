@@ -2,6 +2,7 @@
 
 import { z } from "zod";
 import { flagged } from "../../datastore/values/entity-json.ts";
+import { naturalKey } from "../../datastore/values/natural-key.ts";
 import { editAt } from "../../datastore/values/paths.ts";
 import type { Entity, Properties } from "../../datastore/wire/messages.ts";
 import { checkName } from "../../datastore/wire/names.ts";
@@ -10,7 +11,7 @@ import { show } from "../../input/json.ts";
 import { inField, named, validate } from "../../input/validate.ts";
 import { MAX_COMMIT_WRITES } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
-import { Natural, naturalKey } from "./natural.ts";
+import { Natural } from "./natural.ts";
 import type { TransformsConfig } from "./settings.ts";
 import { TimeLimit } from "./time-limit.ts";
 

@@ -1,28 +1,75 @@
-import { type KindsConfig, referencesOf } from "../../changes/settings.ts";
+import { restrictingOf } from "../../changes/rules/restrict.ts";
+import {
+  isProtected,
+  type KindsConfig,
+  type Reference,
+  referencesOf,
+} from "../../changes/settings.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
-import { type Configured, type Decide, decided, type Work } from "../../jobs/operation.ts";
+import {
+  type Configured,
+  type Decide,
+  decided,
+  deciding,
+  type JobContext,
+  type Work,
+} from "../../jobs/operation.ts";
 import { namesAt } from "../../jobs/records/findings.ts";
 import { emptyPage, type Taken } from "../../selection/sources/source.ts";
 import type { Selection } from "../../selection/where/schema.ts";
+import { failedPage } from "../common/scope.ts";
+import { roundAfter, roundTagSchema, wasRound } from "./blocked.ts";
 import { leadSchema, logTagSchema, wholeLog } from "./deletion-log.ts";
 import { Dependants } from "./dependants.ts";
-import { type Cascading, settling } from "./settle.ts";
+import { type Deleting, goneIn, settling } from "./settle.ts";
+import { Unblocking } from "./unblock.ts";
 
 /** Leads that find nothing are passed over without a commit each, but not for ever. */
 const MAX_EMPTY_STEPS = 8;
 
+type Spec = Deleting & Partial<Pick<Selection, "kind" | "where">>;
+
 /** A job's deletes with what they entail. `restrict` always holds; the rest needs `cascade`. `screen` may spare dependants. */
 export function withDependants(
   roots: Work,
-  spec: Cascading & Partial<Pick<Selection, "kind" | "where">>,
+  spec: Spec,
   context: Configured<KindsConfig>,
   screen = (decide: Decide): Decide => decide,
 ): Work {
-  const { cascade, dryRun = false, kind } = spec;
-  const references = referencesOf(context.config).filter(({ onDelete, to }) =>
-    cascade ? onDelete !== undefined : onDelete === "restrict" && (kind ?? to) === to,
+  const { config } = context;
+  const { cascade, wipe, kind, origin = "job" } = spec;
+  const restricting = restrictingOf(config, origin).filter(({ from, to }) =>
+    // In a wipe only what is protected stays, so only that can restrict.
+    wipe ? isProtected(config, from) : cascade || (kind ?? to) === to,
   );
-  if (!cascade && references.length === 0) return roots;
+  const references = cascade
+    ? referencesOf(config).filter(({ onDelete }) => onDelete)
+    : restricting;
+  const work =
+    cascade || references.length > 0 ? following(roots, spec, context, references, screen) : roots;
+  return deciding(work, (decide) => async (taken, name) => {
+    const decision = await decide(taken, name);
+    const erases = cascade || wipe;
+    return {
+      ...decision,
+      changes: erases
+        ? decision.changes.map((change) => (change.after ? change : { ...change, erases }))
+        : decision.changes,
+      rules: { origin, restricting, gone: goneIn(context, spec) },
+    };
+  });
+}
+
+function following(
+  roots: Work,
+  spec: Spec,
+  context: JobContext,
+  references: Reference[],
+  screen: (decide: Decide) => Decide,
+): Work {
+  const { cascade, dryRun = false } = spec;
+  const restricting = references.filter(({ onDelete }) => onDelete === "restrict");
+  const unblocking = new Unblocking(context, restricting, goneIn(context, spec));
   const settled = settling(context, references, spec);
   const dependants = new Dependants(context, references, dryRun);
 
@@ -50,8 +97,9 @@ export function withDependants(
   };
 
   return {
+    ...roots,
     // Nothing guards what a dry run counts, so two shards could both count an entity.
-    maxShards: dryRun ? 1 : undefined,
+    maxShards: dryRun ? 1 : roots.maxShards,
     open: async (db) => [
       ...(cascade ? context.retryOf.map((job) => wholeLog(job)) : []),
       ...(await roots.open(db)),
@@ -67,6 +115,11 @@ export function withDependants(
           segments = await dependants.expand(db, segments, log.again);
           continue;
         }
+        const round = roundTagSchema.safeParse(segments[0].tag).data?.round;
+        if (round !== undefined) {
+          const decide = settled(screen(unblocking.decide(round)), "other");
+          return { ...(await failedPage(db, segments, limit)), decide };
+        }
         const lead = leadSchema.safeParse(segments[0].tag).data;
         if (!lead) return readRoots(db, segments, limit);
         const page = await dependants.read(db, segments, lead, limit);
@@ -80,9 +133,12 @@ export function withDependants(
       return { ...emptyPage(segments), decide: (taken) => decided(taken, []) };
     },
 
-    after: (pass, findings, nextName) =>
-      cascade && !dryRun && pass === 0 && namesAt(findings, "kinds").length > 0
-        ? [wholeLog(context.job, nextName)]
-        : [],
+    after(pass, findings, nextName) {
+      // The last look at the deletion log follows the rounds, and nothing follows it.
+      if (pass > 0 && !wasRound(pass, findings)) return [];
+      const round = roundAfter(context.job, pass, findings, restricting);
+      const isLogged = cascade && !dryRun && namesAt(findings, "kinds").length > 0;
+      return round.length === 0 && isLogged ? [wholeLog(context.job, nextName)] : round;
+    },
   };
 }

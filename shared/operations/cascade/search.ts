@@ -1,19 +1,17 @@
 /** Finds the keys of what depends on many targets, in few queries. */
 
 import { pointersTo } from "../../changes/references.ts";
+import { referrers, TARGETS_A_QUERY } from "../../changes/referrers.ts";
 import type { Reference } from "../../changes/settings.ts";
-import { chunks, MAX_IN, PARALLEL_QUERIES, queryAnyOf } from "../../datastore/calls/any-of.ts";
+import { chunks, PARALLEL_QUERIES } from "../../datastore/calls/any-of.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { valueToJson } from "../../datastore/values/value-json.ts";
 import { KEYS_ONLY } from "../../datastore/wire/filters.ts";
 import type { Key } from "../../datastore/wire/messages.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
-import { compare, keyOrder } from "../../datastore/wire/order.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
 import { keyValue } from "../../datastore/wire/values.ts";
 import { boundAt, queryOf, type Range } from "../../selection/ranges/range.ts";
-
-/** A target has two spellings. */
-export const TARGETS_A_QUERY = MAX_IN / 2;
 
 /** The dependants of some targets, in key order, or no `keys` if they are more than a page. */
 export interface Found {
@@ -60,7 +58,12 @@ export async function search(
     let wave: Found[];
     if (reference) {
       const groups = chunks(pending, TARGETS_A_QUERY).slice(0, PARALLEL_QUERIES);
-      wave = await Promise.all(groups.map((group) => referrers(db, group, reference, limit)));
+      wave = await Promise.all(
+        groups.map(async (group) => ({
+          targets: group,
+          keys: await referrers(db, group, reference, limit),
+        })),
+      );
     } else if (sweeping && pending.length > PARALLEL_QUERIES) {
       // What a sweep crosses beyond the page's end is crossed again for the next page.
       wave = await sweep(db, pending, room + 1);
@@ -80,27 +83,6 @@ export async function search(
     }
   }
   return all;
-}
-
-export async function referrers(
-  db: Database,
-  targets: Key[],
-  { from, property }: Reference,
-  limit: number,
-): Promise<Required<Found>> {
-  const home = targets[0]?.partitionId ?? db.partition("");
-  const query = { ...KEYS_ONLY, kind: [{ name: from }] };
-  const rows = await queryAnyOf(
-    db,
-    home,
-    query,
-    [property, targets.flatMap(pointersTo)],
-    limit + 1,
-  );
-  return {
-    targets,
-    keys: rows.map(({ entity }) => entity.key).sort((a, b) => compare(keyOrder(a), keyOrder(b))),
-  };
 }
 
 async function keysIn(

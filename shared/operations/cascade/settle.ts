@@ -1,139 +1,120 @@
-/** The last word on a page of a delete: what is spared, what counts, and what must be followed. */
+/** The last word on a page that may delete: what counts, what must be remembered, and what must be followed. */
 
-import type { Change, Failure } from "../../changes/change.ts";
-import { spared } from "../../changes/change.ts";
-import { isProtected, type KindsConfig, type Reference } from "../../changes/settings.ts";
+import type { Change } from "../../changes/change.ts";
+import type { Gone, Origin } from "../../changes/rules/rule.ts";
+import type { Reference } from "../../changes/settings.ts";
 import type { Key } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
-import { keyOrder } from "../../datastore/wire/order.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import type { Configured, Decide } from "../../jobs/operation.ts";
-import { unfailed } from "../../jobs/records/failures.ts";
+import { afterRules, type Decide, type Decision, type JobContext } from "../../jobs/operation.ts";
 import { kindPath, type Path, sums } from "../../jobs/records/findings.ts";
 import { Marks, without } from "../common/marks.ts";
+import { trackingBlocked } from "./blocked.ts";
 import { DELETION_LOG, withRecord } from "./deletion-log.ts";
-import { type Gone, restricted } from "./restrict.ts";
 
-export interface Cascading {
+export interface Deleting {
   cascade?: boolean;
   dryRun?: boolean;
+  /** The job empties a namespace. */
+  wipe?: boolean;
+  origin?: Origin;
 }
 
 /** How a page was found: by descent, as one stretch of the selection's keys, or otherwise. */
-export type Origin = "descent" | "stretch" | "other";
+export type Found = "descent" | "stretch" | "other";
+
+/** What a dry run deletes is still there, so it must remember. */
+export function goneIn(context: JobContext, { dryRun }: Deleting): Gone {
+  return (keys) => new Marks(context, "deleted").among(dryRun ? keys : []);
+}
 
 /** Gives the wrapper for a page's `decide`. */
 export function settling(
-  context: Configured<KindsConfig>,
+  context: JobContext,
   references: Reference[],
-  { cascade, dryRun }: Cascading,
-): (decide: Decide, origin: Origin) => Decide {
-  const { db, config, job } = context;
+  spec: Deleting,
+): (decide: Decide, found: Found) => Decide {
+  const { db, job } = context;
+  const { cascade, dryRun = false } = spec;
   const restricting = references.filter(({ onDelete }) => onDelete === "restrict");
   const isOneOf =
     (kinds: string[]) =>
     ({ key }: { key: Key }): boolean =>
       kinds.includes(kindOf(key));
-  const isRestrictable = isOneOf(restricting.map(({ to }) => to));
   const isReferredTo = isOneOf(references.map(({ to }) => to));
   // Such an entity can be cleared by one page, and cleared or deleted by another. It counts once.
   const isClearable = isOneOf(
     references.filter(({ onDelete }) => onDelete === "clear").map(({ from }) => from),
   );
   const clearedMarks = new Marks(context, `cleared-by-${job}`);
-  // What a dry run deletes is still there, so it must remember.
-  const deletedMarks = new Marks(context, "deleted");
 
-  async function spare(
-    changes: Change[],
-    gone: Gone,
-  ): Promise<{ allowed: Change[]; failures: Failure[] }> {
-    // An entity that was spared once stays so, or it would count as both failed and changed.
-    const candidates = [
-      ...changes.filter((each) => !isRestrictable(each)),
-      ...(await unfailed(db, job, changes.filter(isRestrictable))),
-    ];
-    const deletes = candidates.filter(({ after }) => !after).map(({ key }) => key);
-    const barred = (key: Key): boolean => isProtected(config, kindOf(key));
-    const failures = [
-      ...deletes.filter(barred).map(spared),
-      ...(await restricted(
-        db,
-        deletes.filter((key) => !barred(key)),
-        restricting,
-        gone,
-      )),
-    ];
-    const failed = new Set(failures.map(({ key }) => keyOrder(key)));
-    return { allowed: candidates.filter(({ key }) => !failed.has(keyOrder(key))), failures };
-  }
-
-  return (decide, origin) => async (taken, name) => {
-    const [descendants, adjacent] = [origin === "descent", origin === "stretch" || undefined];
-    let dryRunReads = 0;
-    const gone: Gone = async (keys) => {
-      const before = db.billed.reads;
-      const isGone = await deletedMarks.among(dryRun ? keys : []);
-      dryRunReads += db.billed.reads - before;
-      return isGone;
-    };
-    const decision = await decide(without(taken, await gone(taken.keys)), name);
-    const findings = [
-      ...(decision.findings ?? []),
-      ...(dryRun ? [realRunAdds({ reads: -dryRunReads })] : []),
-    ];
-    const { allowed, failures } = await spare(decision.changes, gone);
-
-    const wasCleared = await clearedMarks.among(allowed.filter(isClearable).map(({ key }) => key));
-    const changes = allowed.map((change) =>
+  async function countedOnce(changes: Change[]): Promise<Change[]> {
+    const wasCleared = await clearedMarks.among(changes.filter(isClearable).map(({ key }) => key));
+    return changes.map((change) =>
       isClearable(change)
         ? { ...change, shared: true, counts: Number(!wasCleared(change.key)) }
         : change,
     );
-    const deletes = changes.filter(({ after }) => !after);
-    const recounted = deletes.filter(({ counts }) => counts === 0);
-    findings.push(
-      sums(
-        recounted.flatMap(({ key }): [Path, number][] => [
-          [kindPath(key, "written"), -1],
-          [kindPath(key, "deleted"), 1],
-        ]),
-      ),
-    );
+  }
 
-    const followed = !cascade ? [] : descendants ? deletes.filter(isReferredTo) : deletes;
-    const remembered = deletedMarks.add(name, dryRun ? deletes.map(({ key }) => key) : []);
+  function settle(made: Decision, name: string, found: Found): Decision {
+    const [covered, adjacent] = [found === "descent", found === "stretch" || undefined];
+    const deletes = made.changes.filter(({ after }) => !after);
+    const cleared = made.changes.filter((each) => isClearable(each) && each.after && each.counts);
+    const recounted = deletes.flatMap(({ key, counts }): [Path, number][] =>
+      counts === 0
+        ? [
+            [kindPath(key, "written"), -1],
+            [kindPath(key, "deleted"), 1],
+          ]
+        : [],
+    );
+    const followed = !cascade ? [] : covered ? deletes.filter(isReferredTo) : deletes;
+    const logged = followed.map(({ key }) => ({ key, covered, adjacent }));
+    const remembered = new Marks(context, "deleted").add(name, dryRun ? keysOf(deletes) : []);
     // The last pass reads each record of the deletion log, and commits once for it.
-    if (dryRun)
-      findings.push(
-        realRunAdds({
-          writes: Math.min(1, followed.length) - remembered.length,
-          reads: Math.min(1, followed.length),
-        }),
-      );
-    const records = [
-      ...(decision.records ?? []),
-      ...remembered,
-      ...clearedMarks.add(
-        name,
-        changes.filter(({ after, counts }) => after && counts).map(({ key }) => key),
-      ),
-      ...(followed.length > 0
-        ? DELETION_LOG.insert(
-            db,
-            name,
-            followed.map(({ key }) => ({ key, covered: descendants, adjacent })),
-          )
-        : []),
-    ];
-    const rest = followed.length > 0 ? withRecord(decision.rest, job, name) : decision.rest;
+    const lastPass = Math.min(1, followed.length);
     return {
-      changes,
-      failures: [...decision.failures, ...failures],
-      skipped: decision.skipped,
-      rest,
-      records,
-      findings,
+      ...made,
+      rest: followed.length > 0 ? withRecord(made.rest, job, name) : made.rest,
+      records: [
+        ...(made.records ?? []),
+        ...remembered,
+        ...clearedMarks.add(name, keysOf(cleared)),
+        ...(logged.length > 0 ? DELETION_LOG.insert(db, name, logged) : []),
+      ],
+      findings: [
+        ...(made.findings ?? []),
+        sums(recounted),
+        ...(dryRun ? [realRunAdds({ writes: lastPass - remembered.length, reads: lastPass })] : []),
+      ],
     };
+  }
+
+  return (decide, found) => async (taken, name) => {
+    const readsBefore = db.billed.reads;
+    const present = without(taken, await goneIn(context, spec)(taken.keys));
+    const dryRunReads = db.billed.reads - readsBefore;
+    const decision = await trackingBlocked(
+      context,
+      restricting,
+      dryRun,
+      await decide(present, name),
+    );
+    return afterRules(
+      {
+        ...decision,
+        changes: await countedOnce(decision.changes),
+        findings: [
+          ...(decision.findings ?? []),
+          ...(dryRun ? [realRunAdds({ reads: -dryRunReads })] : []),
+        ],
+      },
+      (made) => settle(made, name, found),
+    );
   };
+}
+
+function keysOf(changes: Change[]): Key[] {
+  return changes.map(({ key }) => key);
 }

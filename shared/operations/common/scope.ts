@@ -70,19 +70,24 @@ function onlyMatching({ rows: all, rest }: Taken, source: Source): Taken {
   return { keys: rows.map(({ entity }) => entity.key), rows, rest };
 }
 
-async function readFailed(
-  source: Source,
-  db: Database,
-  segments: Segment[],
-  limit: number,
-): Promise<Page> {
+/** A page of the entities that a range of failure records names. */
+export async function failedPage(db: Database, segments: Segment[], limit: number): Promise<Page> {
   const records = await readRanges(db, segments, limit);
   const failed = records.take(records.size).rows.map((row) => FAILURES.read(row).value);
   const next = failed.findIndex(({ namespace }) => namespace !== failed[0]?.namespace);
   const keys = failed
     .slice(0, next < 0 ? undefined : next)
     .map(({ namespace, path }) => ({ partitionId: db.partition(namespace), path }));
-  const page = await keyPage(db, keys, (size) => records.take(size).rest);
+  return { ...(await keyPage(db, keys, (size) => records.take(size).rest)), head: records.head };
+}
+
+async function readFailed(
+  source: Source,
+  db: Database,
+  segments: Segment[],
+  limit: number,
+): Promise<Page> {
+  const page = await failedPage(db, segments, limit);
   // A cascade's other failures are found again through what they depend on, and count there.
-  return { ...page, head: records.head, take: (size) => onlyMatching(page.take(size), source) };
+  return { ...page, take: (size) => onlyMatching(page.take(size), source) };
 }

@@ -5,7 +5,7 @@ import type { Entity } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { show } from "../../input/json.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import type { Configured, Decide } from "../../jobs/operation.ts";
+import { afterRules, type Configured, type Decide, type Decision } from "../../jobs/operation.ts";
 import { sums } from "../../jobs/records/findings.ts";
 import { StatusError } from "../../runtime/status.ts";
 import { archive } from "../../totals/aggregates/archive.ts";
@@ -93,8 +93,7 @@ export class Aggregated {
   }
 
   archiving(decide: Decide, { dryRun, undoFor }: { dryRun?: boolean; undoFor?: string }): Decide {
-    return async (taken, page) => {
-      const decision = await decide(taken, page);
+    const settle = (decision: Decision, page: string): Decision => {
       const records = this.#watchers.flatMap((watcher) => {
         const entities = countedBy(watcher, decision.changes).map(({ entity, shares }) => ({
           key: entity.key,
@@ -113,6 +112,8 @@ export class Aggregated {
         };
       return { ...decision, records: [...(decision.records ?? []), ...records] };
     };
+    return async (taken, page) =>
+      afterRules(await decide(taken, page), (made) => settle(made, page));
   }
 
   /** Read for each page, since a rebuild may start at any time. */

@@ -1,7 +1,7 @@
 /** What pruned entities added to an aggregate. A prune stores it with each page, and a rebuild adds it back. */
 
 import type { Database } from "../../datastore/calls/database.ts";
-import { BundleKind } from "../../datastore/records/bundle.ts";
+import { type Bundle, BundleKind } from "../../datastore/records/bundle.ts";
 import type { Key, Mutation } from "../../datastore/wire/messages.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
 import { digest } from "../../runtime/digest.ts";
@@ -14,7 +14,9 @@ import { STATES } from "./state.ts";
 import { merge } from "./summary.ts";
 
 /** `of` names the entity, if the prune can be undone. */
-export const ARCHIVE = new BundleKind<Share & { of?: string }>("Pruned");
+type Archived = Share & { of?: string };
+
+export const ARCHIVE = new BundleKind<Archived>("Pruned");
 
 /** Kept for every shape that the aggregate has had, so going back to one loses nothing. */
 function prefixOf(name: string, definition: Definition): string {
@@ -37,7 +39,7 @@ export function archive(
   definition: Definition,
   { page, undoable, entities }: Pruning,
 ): Mutation[] {
-  const items = new Map<string, Share & { of?: string }>();
+  const items = new Map<string, Archived>();
   for (const { key, shares } of entities) {
     const of = undoable ? markOf(key) : undefined;
     for (const share of shares)
@@ -57,29 +59,31 @@ export function archive(
 }
 
 /**
- * The mutations that take entities out again as an undo restores them from a prune's `page`. Not
- * while the aggregate is rebuilt, which might count them both here and there: it then gives its name.
+ * Gives the mutations that take entities out again as an undo restores them from a prune's `page`.
+ * Not while the aggregate is rebuilt, which might count them both here and there: it then gives its name.
  */
-export async function unarchive(
+export async function unarchiving(
   db: Database,
   page: string,
-  keys: Key[],
-  undoPage: string,
-): Promise<Mutation[] | { rebuilding: string }> {
-  const mutations: Mutation[] = [];
-  for (const name of keys.length > 0 ? await ARCHIVE.namesWith(db, [page]) : []) {
-    const [aggregate = "", shape] = name.split(".");
+): Promise<((keys: Key[], undoPage: string) => Mutation[]) | { rebuilding: string }> {
+  const bundles: Bundle<Archived>[] = [];
+  for (const name of await ARCHIVE.namesWith(db, [page])) {
+    const [aggregate = ""] = name.split(".");
     const state = (await STATES.get(db, STATES.key(db, aggregate)))?.value;
     if (state?.round?.build) return { rebuilding: state.name };
     const bundle = await ARCHIVE.get(db, name);
-    if (!bundle) continue;
-    const restored = new Set(keys.map(markOf));
-    const left = bundle.items.filter(({ of = "" }) => !restored.has(of));
-    mutations.push(...ARCHIVE.delete(db, bundle));
-    if (left.length > 0)
-      mutations.push(...ARCHIVE.insert(db, `${aggregate}.${shape}.${undoPage}`, left, [page]));
+    if (bundle) bundles.push(bundle);
   }
-  return mutations;
+  return (keys, undoPage) =>
+    bundles.flatMap((bundle) => {
+      const restored = new Set(keys.map(markOf));
+      const left = bundle.items.filter(({ of = "" }) => !restored.has(of));
+      const name = [...bundle.name.split(".", 2), undoPage].join(".");
+      return [
+        ...ARCHIVE.delete(db, bundle),
+        ...(left.length > 0 ? ARCHIVE.insert(db, name, left, [page]) : []),
+      ];
+    });
 }
 
 function markOf(key: Key): string {

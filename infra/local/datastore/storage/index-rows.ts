@@ -14,11 +14,10 @@ import {
   textOrder,
   valueOrder,
 } from "../../../../shared/datastore/wire/order.ts";
-import { MAX_INDEX_ENTRIES } from "../../../../shared/datastore/wire/size.ts";
+import { MAX_COMPOSITE_BYTES, MAX_INDEX_ENTRIES } from "../../../../shared/datastore/wire/size.ts";
 import { keyValue } from "../../../../shared/datastore/wire/values.ts";
 import { invalid } from "../../../../shared/runtime/status.ts";
 
-const MAX_COMPOSITE_BYTES = 2 * 2 ** 20;
 /** One entity in this many has a `__scatter__` value. */
 const SCATTER_ONE_IN = 128;
 
