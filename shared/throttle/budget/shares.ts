@@ -10,6 +10,8 @@ import { billedSchema } from "../../datastore/calls/billed.ts";
 
 export const BLOCK_MS = 1000;
 export const FIRM_BLOCKS = 3;
+/** If callers leave less than this, jobs get none: they would take hours to pay for one page with it. */
+const LEAST_FOR_JOBS = 0.05;
 
 const holderSchema = z.object({
   name: z.string(),
@@ -90,7 +92,8 @@ function goalsOf(claims: Claim[], writesPerSecond: number): number[] {
       peers.filter(({ group }) => group === name),
     );
     const wants = groups.map((group) => group.map(({ want }) => want / writesPerSecond));
-    fairly(1 - sum([...goals.values()]), wants.map(sum)).forEach((share, i) => {
+    const left = 1 - sum([...goals.values()]);
+    fairly(left < LEAST_FOR_JOBS ? 0 : left, wants.map(sum)).forEach((share, i) => {
       const parts = fairly(share, wants[i] ?? []);
       groups[i]?.forEach((claim, j) => void goals.set(claim, parts[j] ?? 0));
     });

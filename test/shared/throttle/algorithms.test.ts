@@ -139,6 +139,23 @@ describe("the ramp-up", () => {
   });
 });
 
+it("gives a job no share so small that it would wait hours to pay for a page", () => {
+  const claim = (name, want, foreground) => ({
+    name,
+    group: name,
+    want,
+    foreground,
+    untilMs: 9000,
+  });
+  const shareBeside = (callersWant) => {
+    const callers = allot({ firstBlock: 0, holders: [] }, 100, 0, claim("a", callersWant, true));
+    const both = allot(callers, 100, 0, claim("job", 100));
+    return shareAt(both, both.holders[1], 5000);
+  };
+  expect(shareBeside(99.999)).toBe(0);
+  expect(shareBeside(90)).toBeCloseTo(0.1);
+});
+
 it("never leases more than the whole rate, though each holder's copy is up to two seconds old", () => {
   const step = fc.record({
     afterMs: whole(0, 1500),
