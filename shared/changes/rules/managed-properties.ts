@@ -51,24 +51,28 @@ export const stamp: Rule = (step, { nowMs, keepManaged }) => {
   if (updated && !(keepManaged && isGiven(step, updated))) fill(step, updated, now);
 };
 
-/** Gives a new entity the next number, and moves the sequence past any number that it is given. */
+/**
+ * Gives a new entity the next number, and moves the sequence past any number that it is given. A
+ * delete starts the sequence if nothing has yet, or the deleted entity's number could be given again.
+ */
 export const number: Rule = (step, { space, origin }) => {
   const { key, before, after, settings } = step;
   const name = settings.sequence;
-  if (!after || name === undefined) return;
-  const own = propertyOf(after, name);
+  if (name === undefined || !(after || settings.strict)) return;
+  const own = after && propertyOf(after, name);
   const given = own?.valueType === "integerValue" && isGiven(step, name) ? own : undefined;
-  if (!given && (own || before || origin === "undo")) return;
+  const takes = after && !(own || before || origin === "undo");
+  if (after && !given && !takes) return;
 
   const recordKey = SEQUENCES.key(space.db, digest(key.partitionId.namespaceId, kindOf(key)));
   const recordOf = (last: bigint) => SEQUENCES.properties(recordKey, { last: String(last) });
   const slot = space.read(recordKey, async () => recordOf(await highest(space.db, key, name)));
   const { properties = recordOf(0n) } = slot;
   const last = BigInt(SEQUENCES.parse({ key: recordKey, properties }).last);
-  const next = given ? BigInt(given.integerValue) : last + 1n;
+  const next = takes ? last + 1n : BigInt(given?.integerValue ?? last);
   if (next > MAX_INTEGER)
     throw new StatusError("OUT_OF_RANGE", `the sequence ${name} has used its last number`);
-  if (!given) fill(step, name, integerValue(next));
+  if (takes) fill(step, name, integerValue(next));
   if (next > last || !slot.stored) space.write(slot, recordOf(next > last ? next : last));
 };
 

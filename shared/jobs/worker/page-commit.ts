@@ -92,7 +92,7 @@ export async function buildCommit(
     mutations,
     preconditions: spec.dryRun ? [] : ruled.preconditions,
     outbox,
-    numbers: mutations.some((each) => isOf(SEQUENCES, each)),
+    numbers: changes.some(({ after }) => after) && mutations.some((each) => isOf(SEQUENCES, each)),
     rest,
     tally: {
       counts: { scanned: changed + skipped + failed, changed, skipped, failed },

@@ -93,6 +93,14 @@ describe("a job on a strict kind", () => {
     expect(await store.dump()).toEqual([]);
   });
 
+  it("keeps the numbers of what it deletes from being given again", async () => {
+    await oldUsers(store, 3);
+    const upkeep = await startUpkeep(store, { config });
+    await upkeep.run({ type: "delete", kind: "User", all: true });
+    await write(upkeep, [put(["User", 9], {})]);
+    expect((await store.get(["User", 9])).number).toBe(4);
+  });
+
   it("is undone exactly, and the undo is recorded", async () => {
     await oldUsers(store, 3);
     await store.put([[["User", 3], { bio: "indexed" }]]);
