@@ -20,6 +20,8 @@ export class Model {
   replaced = new Map();
   /** What the job, with its retries, has done: `{ id, path, before, after, job }`. */
   changes = [];
+  /** The ids that have changed since `onChange` was last told of them. */
+  untold = new Set();
   rule = { fate: () => undefined };
   /** Set while the job has been told, and has answered, that it will write nothing. */
   stopped = false;
@@ -54,7 +56,15 @@ export class Model {
     rule.seen?.();
   }
 
-  judge(mutation) {
+  judgeCommit(mutations) {
+    for (const mutation of mutations) this.#judge(mutation);
+    const changes = this.changes.slice(-mutations.length);
+    for (const { id, path, before, after } of changes)
+      if (!same(before, after) && !path.at(-2).endsWith("History")) this.untold.add(id);
+    this.rule.committed?.(changes);
+  }
+
+  #judge(mutation) {
     const path = pathToJson(keyOf(mutation).path);
     const id = idOf(path);
     const sent = mutation.insert ?? mutation.update ?? mutation.upsert;
@@ -63,7 +73,8 @@ export class Model {
     const broken = this.#brokenBy(id, entity, after);
     if (broken)
       this.world.breaks(broken, `${id} went from ${brief(entity.properties)} to ${brief(after)}`);
-    if (this.stopped) this.world.breaks("only what was asked", `${id} was written after a stop`);
+    if (this.stopped && !this.rule.hasWriters)
+      this.world.breaks("only what was asked", `${id} was written after a stop`);
     this.changes.push({ id, path, before: entity.properties, after, job: this.jobs });
     this.set(path, after, "job");
   }

@@ -13,6 +13,11 @@ const rewriting = (change) => ({
   }),
 });
 
+const isOf = (kind, mutation) => keyOf(mutation).path[0].kind === kind;
+const blindClaim = (each) =>
+  isOf("Claim", each) && !each.delete ? { upsert: each.insert ?? each.update } : each;
+const noOutbox = (each) => (isOf("Outbox", each) ? { delete: keyOf(each) } : each);
+
 /** Each with the promise that it breaks. */
 export const SABOTAGES = [
   [
@@ -64,6 +69,24 @@ export const SABOTAGES = [
     {
       engine: ({ budget: { settings, timing } }) => ({
         budget: new Budget({ ...settings, writesPerSecond: 3 * settings.writesPerSecond }, timing),
+      }),
+    },
+  ],
+  [
+    "claims are written without their guards",
+    "the kind's rules",
+    {
+      rpc: ({ commit }) => ({
+        commit: (request) => commit({ ...request, mutations: request.mutations.map(blindClaim) }),
+      }),
+    },
+  ],
+  [
+    "a page's outbox record is dropped",
+    "onChange is told",
+    {
+      rpc: ({ commit }) => ({
+        commit: (request) => commit({ ...request, mutations: request.mutations.map(noOutbox) }),
       }),
     },
   ],

@@ -11,6 +11,8 @@ import { World } from "./world.ts";
 const TIME_TO_FINISH_MS = 3_600_000;
 /** For stragglers, which must change nothing. */
 const AFTERMATH_MS = 60_000;
+/** `cron` finds within an hour even a record that was committed late. */
+const TIME_TO_TELL_MS = 4_000_000;
 
 /** Plays one or two stories side by side, and gives the promises that were broken. */
 export async function simulate(seed, sabotage = {}) {
@@ -26,6 +28,7 @@ export async function simulate(seed, sabotage = {}) {
         writesPerSecond: dice.pick(weather.isPunctual ? [3, 3, 5, 5000] : [30, 5000, 5000, 5000]),
         rampUp: dice.chance(0.2),
       },
+      onChange: dice.chance(0.25) ? (changed) => world.onChange(changed) : undefined,
       ...Object.fromEntries(
         ["kinds", "transforms", "aggregates"].map((name) => [name, part(name)]),
       ),
@@ -47,6 +50,12 @@ export async function simulate(seed, sabotage = {}) {
   await clock.run(weather.calmAtMs + TIME_TO_FINISH_MS - clock.now(), () => !playing || isBroken());
   if (playing > 0 && !isBroken()) world.breaks("it finishes", "not an hour after the last fault");
   await clock.run(AFTERMATH_MS, isBroken);
+  const untold = () => [...world.models.values()].flatMap((model) => [...model.untold]);
+  if (settings.config.onChange) {
+    const untilMs = Math.max(weather.calmAtMs, clock.now()) + TIME_TO_TELL_MS;
+    await clock.run(untilMs - clock.now(), () => untold().length === 0 || isBroken());
+    if (untold().length > 0 && !isBroken()) world.breaks("onChange is told", `not of ${untold()}`);
+  }
   if (!isBroken()) for (const model of world.models.values()) await model.checkStore();
   await world.store.close();
 

@@ -24,6 +24,7 @@ const FAULTS = {
   "application writes": 0.8,
   "entity hot": 1,
   "job steered": 0.7,
+  "onChange fails": 0.5,
 };
 
 /** The budget needs clocks that agree, and cannot answer for a write that was held up on its way. */

@@ -48,6 +48,11 @@ export class World {
     for (; ; await this.clock.sleep(60_000)) void this.request("POST", "/cron", {});
   }
 
+  onChange({ keys, namespace }) {
+    if (this.weather.strikes("onChange fails")) throw new Error("the cache is down");
+    for (const key of keys) this.models.get(namespace).untold.delete(JSON.stringify(key));
+  }
+
   read(rows) {
     const [row] = rows;
     if (row) this.models.get(row.entity.key.partitionId.namespaceId)?.onRead(rows);
@@ -58,9 +63,10 @@ export class World {
     this.trace.update(`${this.clock.now()} ${names}`);
     this.log(`commit ${names.join(" ")}`);
     const theirs = mutations.filter((mutation) => !isOwn(keyOf(mutation)));
-    for (const mutation of theirs) {
-      const model = this.models.get(keyOf(mutation).partitionId.namespaceId);
-      if (model) model.judge(mutation);
+    const spaceOf = (mutation) => keyOf(mutation).partitionId.namespaceId;
+    for (const namespace of new Set(theirs.map(spaceOf))) {
+      const model = this.models.get(namespace);
+      if (model) model.judgeCommit(theirs.filter((each) => spaceOf(each) === namespace));
       else this.breaks("only what was asked", "a write in another namespace");
     }
     if (theirs.length > 0) this.#count(mutations.length);

@@ -3,6 +3,7 @@ import { backfill, transform } from "./backfills.ts";
 import { cascade } from "./cascade.ts";
 import { deleteKeys, deleteSelection, pruneByAge, pruneByCount } from "./deletes.ts";
 import { adopt, audit } from "./readers.ts";
+import { strict } from "./strict.ts";
 import { writes } from "./writes.ts";
 
 /** Each takes `(dice, namespace, nowMs)`, and gives its part of the `config` and how to `play` it. */
@@ -18,4 +19,5 @@ export const STORIES = {
   adopt,
   aggregate,
   writes,
+  strict,
 };
