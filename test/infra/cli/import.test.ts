@@ -320,3 +320,14 @@ it("exits with 1 for failed rows, and with 2 for a file that it cannot read", as
     /1 created.*1 failed\n +line 3: id: it is empty.*\n.*a.failed.csv/,
   );
 });
+
+it("stores the rows of a strict kind that refer to later rows, and rejects one that dangles", async () => {
+  const load = await importer({
+    kinds: { Item: { strict: true, references: { boss: { kind: "Item" } } } },
+  });
+  const row = (id, boss) => JSON.stringify({ key: ["Item", id], properties: { boss } });
+  const rows = [...range(7, (i) => row(i + 1, i + 2)), row(8, null), row(9, 99)];
+  const result = await load(rows.join("\n"), { batchSize: 1 }, "rows.ndjson");
+  expect(result).toMatchObject({ created: 8, failed: 1 });
+  expect(await store.ids("Item")).toEqual(range(8, (i) => i + 1));
+});
