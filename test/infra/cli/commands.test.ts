@@ -2,7 +2,7 @@ import { expect, it } from "vitest";
 import { freePort } from "../../../infra/local/servers/loopback.ts";
 import manifest from "../../../package.json" with { type: "json" };
 import { at, unindexed } from "../../support/awkward.ts";
-import { cli, startCli } from "../../support/cli.ts";
+import { cli, folderWith, startCli } from "../../support/cli.ts";
 import { range, useStore } from "../../support/stores.ts";
 import { counts, startUpkeep } from "../../support/upkeep.ts";
 import { until } from "../../support/wait.ts";
@@ -126,4 +126,20 @@ it("destroys nothing without a terminal unless told to, and undoes it", async ()
   expect(await store.ids("Item")).toEqual([]);
   expect((await upkeep("jobs", "undo", id)).code).toBe(0);
   expect(await store.ids("Item")).toEqual([1, 2, 3]);
+});
+
+it("counts the composite indexes of the folder's index.yaml in a dry run, and runs on if that is bad", async () => {
+  await store.put([[["Wide", 1], { a: range(200) }]]);
+  const dryRun = (indexes) =>
+    cli(
+      [
+        ...["backfill", "Wide", "--set", `b=[${range(101)}]`, "--dry-run"],
+        ...["--project", store.target.projectId],
+      ],
+      { env: { DATASTORE_EMULATOR_HOST: store.host }, cwd: folderWith({ "index.yaml": indexes }) },
+    );
+  const counted = await dryRun("indexes: [{kind: Wide, properties: [{name: a}, {name: b}]}]");
+  expect(counted.stdout).toContain("the entity has 20501 index entries");
+  const { code, stderr } = await dryRun("indexes: 5");
+  expect([code, stderr]).toEqual([0, expect.stringContaining("warning: index.yaml: ")]);
 });
