@@ -2,7 +2,8 @@
 
 import type { Database } from "../datastore/calls/database.ts";
 import { leavesAt } from "../datastore/values/leaves.ts";
-import { editAt, mapElements } from "../datastore/values/paths.ts";
+import { PathEditor } from "../datastore/values/path-editor.ts";
+import { mapElements } from "../datastore/values/paths.ts";
 import type { Entity, Key, Properties, Value } from "../datastore/wire/messages.ts";
 import { isReserved, kindOf, OWN_NAMESPACE } from "../datastore/wire/names.ts";
 import { keyOrder, partitionOrder } from "../datastore/wire/order.ts";
@@ -43,7 +44,10 @@ export function targetsOf(entity: Entity, { property, to }: Reference): Key[] {
   return leavesAt(entity, property).flatMap(({ value }) => targetOf(value, to, entity.key) ?? []);
 }
 
-/** The properties without their pointers to `gone`, by key order: null for a value, and one less for a list. */
+/**
+ * The properties without their pointers to `gone`, by key order: null for a value, and one less for a
+ * list. One of several parallel lists gets a null instead, so that the rest stay in their positions.
+ */
 export function cleared(
   { key, properties }: Entity,
   { property, to }: Reference,
@@ -53,11 +57,12 @@ export function cleared(
     const target = targetOf(value, to, key);
     return target !== undefined && gone.has(keyOrder(target));
   };
-  return editAt(properties, property, (value) => {
-    if (value?.valueType === "arrayValue")
-      return mapElements(value, (element) => (dangles(element) ? undefined : element));
-    return value && dangles(value)
-      ? { ...NULL, excludeFromIndexes: value.excludeFromIndexes }
-      : value;
+  const nulled = (value: Value): Value =>
+    dangles(value) ? { ...NULL, excludeFromIndexes: value.excludeFromIndexes } : value;
+  const editor = new PathEditor(properties);
+  editor.editLists(property, (value, parallel) => {
+    if (value?.valueType !== "arrayValue") return value && nulled(value);
+    return mapElements(value, parallel ? nulled : (each) => (dangles(each) ? undefined : each));
   });
+  return editor.result();
 }

@@ -29,3 +29,17 @@ export const AWKWARD = {
   digits: "007",
   constructor: "\ufeffsnø 😀",
 };
+
+/** Values with a `meaning`, as NDB and Objectify store them. */
+export const longText = ($value) => ({ $value, meaning: 15, unindexed: true });
+export const compressed = ($blob) => ({ $value: { $blob }, meaning: 22, unindexed: true });
+export const vector = (...numbers) => ({
+  $value: numbers.map((n) => (Number.isInteger(n) ? { $double: n } : n)),
+  meaning: 31,
+  unindexed: true,
+});
+export const user = (email) => ({
+  $value: { email: unindexed(email), auth_domain: unindexed("example.com") },
+  meaning: 20,
+  unindexed: true,
+});

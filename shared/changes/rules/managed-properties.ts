@@ -2,7 +2,8 @@
 import { z } from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind } from "../../datastore/records/record.ts";
-import { flagged, sameProperties, sameValue } from "../../datastore/values/entity-json.ts";
+import { sameProperties, sameValue } from "../../datastore/values/entity-json.ts";
+import { flagged } from "../../datastore/values/index-flags.ts";
 import { propertyOf } from "../../datastore/values/leaves.ts";
 import { allOf, filter } from "../../datastore/wire/filters.ts";
 import type { Key, Query, Value } from "../../datastore/wire/messages.ts";

@@ -5,10 +5,10 @@ import { inField } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";
 import type { Entity, Partition, Properties, Value } from "../wire/messages.ts";
 import { checkName } from "../wire/names.ts";
-import { arrayValue } from "../wire/values.ts";
-import { withIndexing } from "./index-flags.ts";
+import { flagged, isUnindexed, withIndexing, withLongUnindexed } from "./index-flags.ts";
 import { NOWHERE, pathFromJson, pathToJson } from "./key-json.ts";
 import { propertyOf } from "./leaves.ts";
+import { isVector } from "./meanings.ts";
 import { valueFromJson, valueToJson } from "./value-json.ts";
 
 export type EntityJson = { key: Json[]; properties: JsonObject; unindexed?: string[] };
@@ -16,13 +16,13 @@ export type EntityJson = { key: Json[]; properties: JsonObject; unindexed?: stri
 /** A property that is unindexed as a whole is named in `unindexed`. Any other flag stays on its value. */
 export function entityToJson({ key, properties }: Entity): EntityJson {
   const names = Object.keys(properties).sort();
-  const unindexed = names.filter((name) => isUnindexed(properties[name]));
+  // A vector is spelt with its meaning anyway, and is of no use without its flag.
+  const isNamed = (value?: Value): boolean => isUnindexed(value) && !isVector(value);
+  const unindexed = names.filter((name) => isNamed(properties[name]));
   const spelt = names.flatMap((name): [string, Json][] => {
     const value = properties[name];
     if (!value) return [];
-    return [
-      [name, valueToJson(isUnindexed(value) ? flagged(value, false) : value, key.partitionId)],
-    ];
+    return [[name, valueToJson(isNamed(value) ? flagged(value, false) : value, key.partitionId)]];
   });
   return {
     key: pathToJson(key.path),
@@ -31,7 +31,7 @@ export function entityToJson({ key, properties }: Entity): EntityJson {
   };
 }
 
-/** Only an `incomplete` key may end in a kind. A dotted name in `unindexed` reaches into an embedded entity. */
+/** Only an `incomplete` key may end in a kind. A name in `unindexed` that is not a property's own is read as a path. */
 export function entityFromJson(
   json: { key: unknown; properties?: Record<string, unknown>; unindexed?: string[] },
   home: Partition,
@@ -40,7 +40,7 @@ export function entityFromJson(
   const key = { partitionId: home, path: inField("key", () => pathFromJson(json.key, incomplete)) };
   const entries = Object.entries(json.properties ?? {}).map(([name, value]): [string, Value] => {
     checkName("property name", name);
-    return [name, inField(name, () => valueFromJson(value, home))];
+    return [name, withLongUnindexed(inField(name, () => valueFromJson(value, home)))];
   });
   let properties: Properties = Object.fromEntries(entries);
   for (const name of json.unindexed ?? []) {
@@ -50,18 +50,6 @@ export function entityFromJson(
       : withIndexing(properties, name, false);
   }
   return { key, properties };
-}
-
-export function isUnindexed(value: Value | undefined): boolean {
-  if (value?.valueType !== "arrayValue") return Boolean(value?.excludeFromIndexes);
-  return value.arrayValue.values.length > 0 && value.arrayValue.values.every(isUnindexed);
-}
-
-/** A list has no flag of its own; its elements do. */
-export function flagged(value: Value, excludeFromIndexes: boolean): Value {
-  if (value.valueType !== "arrayValue") return { ...value, excludeFromIndexes };
-  const elements = value.arrayValue.values.map((element) => flagged(element, excludeFromIndexes));
-  return { ...value, ...arrayValue(elements) };
 }
 
 /** Equal for properties that are stored alike, in whatever order they come. */

@@ -1,7 +1,7 @@
 import { isObject, type Json, show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import type { Key, Partition, PathElement } from "../wire/messages.ts";
-import { checkName, checkNamespace } from "../wire/names.ts";
+import { checkName, checkNamespace, isReserved, isReservedKind } from "../wire/names.ts";
 import { keyBytes, MAX_KEY_BYTES, MAX_PATH_ELEMENTS } from "../wire/size.ts";
 import { clampInteger } from "../wire/values.ts";
 
@@ -13,6 +13,7 @@ export function integerToJson(integer: string): Json {
 }
 
 export function parseInteger(text: unknown): bigint {
+  if (typeof text === "number" && Number.isSafeInteger(text)) return BigInt(text);
   const integer = typeof text === "string" && /^-?\d+$/.test(text) ? BigInt(text) : undefined;
   if (integer !== undefined && integer === clampInteger(integer)) return integer;
   throw invalid(`${show(text)} is not a 64-bit integer; use -2^63 to 2^63-1, or a "$double"`);
@@ -40,6 +41,24 @@ export function keyToJson({ partitionId, path }: Key, home: Partition): Json {
 
 /** Reads `["Kind", 42, "Kind", "name"]`. Only an `incomplete` path may end in a kind. */
 export function pathFromJson(json: unknown, incomplete = false): PathElement[] {
+  return readPath(json, { incomplete, reserved: false });
+}
+
+export function keyFromJson(json: unknown, home: Partition, incomplete = false): Key {
+  return readKey(json, home, { incomplete, reserved: false });
+}
+
+/** A key that is only a value may have reserved names, as those of App Engine's `__BlobInfo__` do. */
+export function keyValueFromJson(json: unknown, home: Partition, incomplete = false): Key {
+  return readKey(json, home, { incomplete, reserved: true });
+}
+
+interface Allowed {
+  incomplete: boolean;
+  reserved: boolean;
+}
+
+function readPath(json: unknown, { incomplete, reserved }: Allowed): PathElement[] {
   if (!Array.isArray(json) || json.length === 0 || (json.length % 2 === 1 && !incomplete)) {
     throw invalid(`${show(json)} is not a key; use kinds and ids in turn, like ["User", 42]`);
   }
@@ -47,8 +66,8 @@ export function pathFromJson(json: unknown, incomplete = false): PathElement[] {
   for (let i = 0; i < json.length; i += 2) {
     const [kind, id]: unknown[] = json.slice(i, i + 2);
     if (typeof kind !== "string") throw invalid(`${show(kind)} is not a kind; use text`);
-    checkName("kind", kind);
-    path.push(id === undefined ? { kind } : { kind, ...idFromJson(id) });
+    if (!reserved || !isReservedKind(kind)) checkName("kind", kind);
+    path.push(id === undefined ? { kind } : { kind, ...idFromJson(id, reserved) });
   }
   if (path.length > MAX_PATH_ELEMENTS || keyBytes({ partitionId: NOWHERE, path }) > MAX_KEY_BYTES) {
     throw invalid(`${show(json)} is too long; a key has at most 100 elements and 6 KiB`);
@@ -56,9 +75,9 @@ export function pathFromJson(json: unknown, incomplete = false): PathElement[] {
   return path;
 }
 
-function idFromJson(json: unknown): { id: string } | { name: string } {
+function idFromJson(json: unknown, reserved: boolean): { id: string } | { name: string } {
   if (typeof json === "string") {
-    checkName("key name", json);
+    if (!reserved || !isReserved(json)) checkName("key name", json);
     return { name: json };
   }
   if (Number.isSafeInteger(json) && json !== 0) return { id: String(json) };
@@ -69,8 +88,8 @@ function idFromJson(json: unknown): { id: string } | { name: string } {
   throw invalid(`${show(json)} is not an id; use a whole number other than 0, or text for a name`);
 }
 
-export function keyFromJson(json: unknown, home: Partition, incomplete = false): Key {
-  if (!isObject(json)) return { partitionId: home, path: pathFromJson(json, incomplete) };
+function readKey(json: unknown, home: Partition, allowed: Allowed): Key {
+  if (!isObject(json)) return { partitionId: home, path: readPath(json, allowed) };
   const {
     path,
     project: projectId = home.projectId,
@@ -86,7 +105,7 @@ export function keyFromJson(json: unknown, home: Partition, incomplete = false):
   ) {
     throw invalid(`${show(json)} is not a key; its fields are path, namespace, database, project`);
   }
-  checkNamespace(namespaceId);
+  if (!allowed.reserved || !isReserved(namespaceId)) checkNamespace(namespaceId);
   const partitionId = { projectId, databaseId, namespaceId };
-  return { partitionId, path: pathFromJson(path, incomplete) };
+  return { partitionId, path: readPath(path, allowed) };
 }

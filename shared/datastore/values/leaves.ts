@@ -11,11 +11,16 @@ export interface Leaf {
   inList: boolean;
 }
 
+/** Whether `path` is `outer` or leads into it. */
+export function isWithin(path: string, outer: string): boolean {
+  return path.startsWith(outer) && (path.length === outer.length || path[outer.length] === ".");
+}
+
 /** Every leaf, or only those of `only`. A name with a dot may be literal, nested or both. */
 export function leavesOf(properties: Properties, only?: string): Leaf[] {
   const leaves: Leaf[] = [];
   const visit = (property: string, value: Value, indexed: boolean, inList: boolean): void => {
-    if (only !== undefined && only !== property && !only.startsWith(`${property}.`)) return;
+    if (only !== undefined && !isWithin(only, property)) return;
     const open = indexed && !value.excludeFromIndexes;
     if (value.valueType === "arrayValue") {
       for (const element of value.arrayValue.values) visit(property, element, open, true);
@@ -42,11 +47,11 @@ export function propertyOf(properties: Properties, name: string): Value | undefi
   return Object.hasOwn(properties, name) ? properties[name] : undefined;
 }
 
-/** Whether anything is stored at `path`, an empty list or an embedded entity included. */
+/** Whether anything is stored at `path`, an empty list or an object in either form included. */
 export function hasProperty(properties: Properties, path: string): boolean {
   return Object.entries(properties).some(([name, value]) => {
-    if (name === path) return true;
-    if (!path.startsWith(`${name}.`)) return false;
+    if (isWithin(name, path)) return true;
+    if (!isWithin(path, name)) return false;
     return (value.valueType === "arrayValue" ? value.arrayValue.values : [value]).some(
       (member) =>
         member.valueType === "entityValue" &&

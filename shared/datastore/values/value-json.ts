@@ -7,7 +7,8 @@ import type { Partition, Properties, Value } from "../wire/messages.ts";
 import { checkName } from "../wire/names.ts";
 import { formatTime, microsOf, parseTime } from "../wire/time.ts";
 import * as values from "../wire/values.ts";
-import { integerToJson, keyFromJson, keyToJson, NOWHERE, parseInteger } from "./key-json.ts";
+import { integerToJson, keyToJson, keyValueFromJson, NOWHERE, parseInteger } from "./key-json.ts";
+import { VECTOR } from "./meanings.ts";
 
 export function valueToJson(value: Value, home: Partition): Json {
   const json = contentToJson(value, home);
@@ -99,7 +100,7 @@ const embedded = z.strictObject({
   key: z.unknown().optional(),
   properties: z.record(z.string(), z.unknown()),
 });
-const annotated = z.strictObject({
+export const annotatedSchema = z.strictObject({
   $value: z.unknown(),
   meaning: z.int32().optional(),
   unindexed: z.boolean().optional(),
@@ -109,7 +110,7 @@ function taggedFromJson(json: Record<string, unknown>, home: Partition): Value |
   const [[tag, content] = [], ...others] = Object.entries(json);
   if (others.length > 0) return undefined;
   if (tag === "$int") return values.integerValue(parseInteger(content));
-  if (tag === "$key") return values.keyValue(keyFromJson(content, home));
+  if (tag === "$key") return values.keyValue(keyValueFromJson(content, home));
   if (tag === "$double" && z.validate(double, content)) return values.doubleValue(Number(content));
   if (tag === "$timestamp" && typeof content === "string") {
     return values.timeValue(parseTime(content));
@@ -122,7 +123,7 @@ function taggedFromJson(json: Record<string, unknown>, home: Partition): Value |
     return { valueType: "geoPointValue", geoPointValue: { latitude, longitude } };
   }
   if (tag === "$entity" && z.validate(embedded, content)) {
-    const key = content.key === undefined ? undefined : keyFromJson(content.key, home, true);
+    const key = content.key === undefined ? undefined : keyValueFromJson(content.key, home, true);
     const properties = membersFromJson(content.properties, home);
     return { valueType: "entityValue", entityValue: { key, properties } };
   }
@@ -130,10 +131,12 @@ function taggedFromJson(json: Record<string, unknown>, home: Partition): Value |
 }
 
 function annotatedFromJson(json: unknown, home: Partition): Value | undefined {
-  if (!z.validate(annotated, json)) return undefined;
+  if (!z.validate(annotatedSchema, json)) return undefined;
   const { $value, meaning, unindexed } = json;
-  if (unindexed && Array.isArray($value)) {
-    throw invalid(`${show(json)} flags a list as unindexed; flag its elements instead`);
+  if (unindexed && Array.isArray($value) && meaning !== VECTOR) {
+    throw invalid(
+      `${show(json)} flags a list as unindexed; flag its elements instead, or give a vector its meaning, ${VECTOR}`,
+    );
   }
   return { ...valueFromJson($value, home), meaning, excludeFromIndexes: unindexed };
 }

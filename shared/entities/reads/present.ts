@@ -5,7 +5,8 @@ import { type KindsConfig, kindSettings } from "../../changes/settings.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { entityToJson } from "../../datastore/values/entity-json.ts";
 import { leavesAt } from "../../datastore/values/leaves.ts";
-import type { Entity, Key, Properties, Value } from "../../datastore/wire/messages.ts";
+import { picked, readAt } from "../../datastore/values/paths.ts";
+import type { Entity, Key } from "../../datastore/wire/messages.ts";
 import { isReserved, isReservedKind, kindOf, OWN_NAMESPACE } from "../../datastore/wire/names.ts";
 import { keyOrder, partitionOrder } from "../../datastore/wire/order.ts";
 import { type Timing, withRetries } from "../../runtime/retry.ts";
@@ -91,7 +92,8 @@ function linkOf(
     name,
     targets,
     many:
-      leaves.some(({ inList }) => inList) || entity.properties[name]?.valueType === "arrayValue",
+      leaves.some(({ inList }) => inList) ||
+      readAt(entity.properties, name)?.valueType === "arrayValue",
   };
 }
 
@@ -104,31 +106,4 @@ function isReadable(db: Database, { partitionId, path }: Key): boolean {
     !isReserved(namespaceId) &&
     !path.some(({ kind }) => isReservedKind(kind))
   );
-}
-
-/** A dotted name keeps that member of an embedded entity, or of each in a list. */
-function picked(properties: Properties, names: string[]): Properties {
-  const entries = Object.entries(properties).flatMap(([name, value]): [string, Value][] => {
-    if (names.includes(name)) return [[name, value]];
-    const inner = names
-      .filter((each) => each.startsWith(`${name}.`))
-      .map((each) => each.slice(name.length + 1));
-    const within = (each: Value): Value[] => {
-      if (each.valueType === "arrayValue")
-        return [{ ...each, arrayValue: { values: each.arrayValue.values.flatMap(within) } }];
-      return each.valueType === "entityValue"
-        ? [
-            {
-              ...each,
-              entityValue: {
-                ...each.entityValue,
-                properties: picked(each.entityValue.properties, inner),
-              },
-            },
-          ]
-        : [];
-    };
-    return inner.length > 0 ? within(value).map((each) => [name, each]) : [];
-  });
-  return Object.fromEntries(entries);
 }

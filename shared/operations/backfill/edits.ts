@@ -1,16 +1,19 @@
 /** A backfill's fields as edits of an entity's properties. */
 import { z } from "zod";
-import { flagged, isUnindexed, sameValue } from "../../datastore/values/entity-json.ts";
+import { isPlainList } from "../../datastore/values/dotted.ts";
 import { withIndexing } from "../../datastore/values/index-flags.ts";
-import { leavesOf } from "../../datastore/values/leaves.ts";
-import { editAt, mapElements } from "../../datastore/values/paths.ts";
+import { isWithin, leavesOf } from "../../datastore/values/leaves.ts";
+import { isVector } from "../../datastore/values/meanings.ts";
+import { PathEditor, type ValueEdit } from "../../datastore/values/path-editor.ts";
+import { replacing } from "../../datastore/values/replacing.ts";
 import { valueFromJson, valueSchema } from "../../datastore/values/value-json.ts";
 import type { Partition, Properties, Value } from "../../datastore/wire/messages.ts";
 import { bytesIfTooLongToIndex, MAX_INDEXED_BYTES } from "../../datastore/wire/size.ts";
 import { show } from "../../input/json.ts";
+import { inField } from "../../input/validate.ts";
 import { invalid } from "../../runtime/status.ts";
 import { propertySchema } from "../../selection/where/schema.ts";
-import { conversionSchema, convert } from "./convert.ts";
+import { type Conversion, conversionSchema, convert } from "./convert.ts";
 
 export const editsSchema = z.object({
   rename: z.record(propertySchema, propertySchema).default({}),
@@ -30,33 +33,57 @@ export function inTurn(edits: Edit[]): Edit {
   return (properties) => edits.reduce((result, edit) => edit(result), properties);
 }
 
+type Step = (editor: PathEditor) => void;
+
+/** None if the fields change no value. */
 export function valueEdits(fields: Fields, home: Partition): Edit[] {
-  const at =
-    (path: string, edit: Parameters<typeof editAt>[2]): Edit =>
-    (properties) =>
-      editAt(properties, path, edit);
-  return [
+  const steps: Step[] = [
     ...Object.entries(fields.rename).map(
-      ([from, to]): Edit =>
-        (properties) =>
-          rename(properties, from, to),
+      ([from, to]): Step =>
+        (editor) =>
+          editor.rename(from, to),
     ),
-    ...fields.remove.map((path) => at(path, () => undefined)),
-    ...Object.entries(fields.convert).map(([path, to]) =>
-      at(path, (old) => old && convert(path, old, to)),
+    ...fields.remove.map(
+      (path): Step =>
+        (editor) =>
+          editor.remove(path),
+    ),
+    ...Object.entries(fields.convert).map(
+      ([path, to]): Step =>
+        (editor) =>
+          editor.editLists(path, (old) => old && converted(path, old, to)),
     ),
     ...Object.entries(fields.defaults).map(([path, json]) => {
-      const value = valueFromJson(json, home);
+      const value = inField(`defaults: ${show(path)}`, () =>
+        replacing(undefined, valueFromJson(json, home)),
+      );
       const stored = inTurn(flagEdits(fields))({ [path]: value });
       const problem = tooLongToIndex(stored);
       if (problem) throw invalid(`defaults: ${problem}; add it to unindex`);
-      return at(path, (old) => old ?? value);
+      return storing(path, value, (old) => old ?? value);
     }),
     ...Object.entries(fields.set).map(([path, json]) => {
       const value = valueFromJson(json, home);
-      return at(path, (old) => replacing(old, value));
+      return storing(path, value, (old) => inField(show(path), () => replacing(old, value)));
     }),
   ];
+  const edit: Edit = (properties) => {
+    const editor = new PathEditor(properties);
+    for (const step of steps) step(editor);
+    return editor.result();
+  };
+  return steps.length > 0 ? [edit] : [];
+}
+
+/** An element of parallel lists cannot be a list, so a list can only mean the whole of one. */
+function storing(path: string, value: Value, edit: ValueEdit): Step {
+  return (editor) => (isPlainList(value) ? editor.editLists(path, edit) : editor.edit(path, edit));
+}
+
+function converted(path: string, old: Value, to: Conversion): Value {
+  if (isVector(old) && to !== "double")
+    throw invalid(`${show(path)} holds a vector, which does not convert to ${to}`);
+  return convert(path, old, to);
 }
 
 export function flagEdits({ index, unindex }: Fields): Edit[] {
@@ -67,51 +94,11 @@ export function flagEdits({ index, unindex }: Fields): Edit[] {
   );
 }
 
-/** A new value stays out of the indexes if the old one was. */
-export function replacing(old: Value | undefined, value: Value): Value {
-  const stored =
-    isUnindexed(old) && value.excludeFromIndexes === undefined ? flagged(value, true) : value;
-  return old && sameValue(old, stored) ? old : stored;
-}
-
 export function tooLongToIndex(properties: Properties): string | undefined {
   const leaf = leavesOf(properties).find(
     ({ value, indexed }) => indexed && bytesIfTooLongToIndex(value),
   );
   return leaf && `${show(leaf.property)} is over ${MAX_INDEXED_BYTES} bytes, too long to index`;
-}
-
-function rename(properties: Properties, from: string, to: string): Properties {
-  // Within one embedded entity, or within each of a list of them.
-  const head = Object.keys(properties).find((name) =>
-    [from, to].every((path) => path.startsWith(`${name}.`)),
-  );
-  if (head !== undefined && !Object.hasOwn(properties, from)) {
-    const within = (value: Value): Value => {
-      if (value.valueType === "arrayValue") return mapElements(value, within);
-      if (value.valueType !== "entityValue") return value;
-      const old = value.entityValue.properties;
-      const members = rename(old, from.slice(head.length + 1), to.slice(head.length + 1));
-      return members === old
-        ? value
-        : { ...value, entityValue: { ...value.entityValue, properties: members } };
-    };
-    return editAt(properties, head, (value) => value && within(value));
-  }
-  const moved: Value[] = [];
-  const rest = editAt(properties, from, (value) => void (value && moved.push(value)));
-  const [value, ...others] = moved;
-  if (!value) return properties;
-  const refuse = (why: string): Error => invalid(`${show(from)} cannot become ${show(to)}: ${why}`);
-  if (others.length > 0) throw refuse("it is in several members of a list");
-  let places = 0;
-  const result = editAt(rest, to, (old) => {
-    if (old && !sameValue(old, value)) throw refuse("that already has another value");
-    places++;
-    return value;
-  });
-  if (places !== 1) throw refuse("that is inside a list");
-  return result;
 }
 
 /** Refuses fields that would undo each other, or whose result would depend on their order. */
@@ -129,9 +116,8 @@ export function checkEdits(fields: Fields): void {
     ["set", set, "convert", converted],
     ["defaults", defaults, "remove", fields.remove],
   ];
-  const within = (inner: string, outer: string): boolean => `${inner}.`.startsWith(`${outer}.`);
   for (const [field, paths = [], other, others = []] of clashes) {
-    const both = paths.find((a) => others.some((b) => within(a, b) || within(b, a)));
+    const both = paths.find((a) => others.some((b) => isWithin(a, b) || isWithin(b, a)));
     const where = field === other ? "also a new name" : `also in ${other}`;
     if (both) throw invalid(`${field}: ${show(both)} is ${where}, in whole or part; choose one`);
   }

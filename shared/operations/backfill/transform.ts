@@ -1,9 +1,9 @@
 /** What the user's function makes of one entity. */
 
 import { z } from "zod";
-import { flagged } from "../../datastore/values/entity-json.ts";
+import { withIndexing } from "../../datastore/values/index-flags.ts";
 import { naturalKey } from "../../datastore/values/natural-key.ts";
-import { editAt } from "../../datastore/values/paths.ts";
+import { PathEditor, type ValueEdit } from "../../datastore/values/path-editor.ts";
 import type { Entity, Properties } from "../../datastore/wire/messages.ts";
 import { checkName } from "../../datastore/wire/names.ts";
 import { durationMs } from "../../input/duration.ts";
@@ -11,7 +11,7 @@ import { show } from "../../input/json.ts";
 import { inField, named, validate } from "../../input/validate.ts";
 import { MAX_COMMIT_WRITES } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
-import { Natural } from "./natural.ts";
+import { isList, Natural } from "./natural.ts";
 import type { TransformsConfig } from "./settings.ts";
 import { TimeLimit } from "./time-limit.ts";
 
@@ -61,22 +61,25 @@ function outcomeOf(
   old: Properties,
   natural: Natural,
 ): Outcome {
-  let after = result.remove.reduce(
-    (properties, path) => editAt(properties, path, () => undefined),
-    old,
-  );
+  const editor = new PathEditor(old);
+  for (const path of result.remove) editor.remove(path);
   for (const [path, given] of Object.entries(result.set)) {
     checkName("property name", path);
     if (given === undefined)
       throw invalid(`set: ${show(path)} is undefined; use null, or remove it`);
-    after = editAt(after, path, (value) => natural.value(given, value));
+    const edit: ValueEdit = (value) => natural.property(path, given, value);
+    // A transform is handed parallel lists as lists, and gives them back as such.
+    if (isList(given)) editor.editLists(path, edit);
+    else editor.edit(path, edit);
   }
+  const after = result.delete ? undefined : editor.result();
+  natural.checkNumbers(old, after ?? {});
   const puts = result.put.map(({ key, properties: given, unindexed }) => {
-    // A copy takes its types and flags from the properties of the same names.
-    const properties = natural.properties(given, old);
-    for (const [name, value] of Object.entries(properties))
-      if (unindexed.includes(name)) properties[name] = flagged(value, true);
+    // A copy takes its types, meanings and flags from the properties of the same names.
+    const made = natural.properties(given, old);
+    natural.checkNumbers(old, made);
+    const properties = unindexed.reduce((each, path) => withIndexing(each, path, false), made);
     return { key: natural.key(key), properties };
   });
-  return { after: result.delete ? undefined : after, puts };
+  return { after, puts };
 }

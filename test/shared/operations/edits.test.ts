@@ -1,34 +1,21 @@
 import { expect, it } from "vitest";
 import { AWKWARD, at, unindexed } from "../../support/awkward.ts";
+import { expectEdits } from "../../support/edits.ts";
 import { useStore } from "../../support/stores.ts";
-import { counts, startUpkeep } from "../../support/upkeep.ts";
+import { startUpkeep } from "../../support/upkeep.ts";
 
 const store = useStore();
 const BACKFILL = { type: "backfill", kind: "Item" };
 
-/** Each case is an entity and what becomes of it: new properties, or the cause of its failure. */
-async function expectEdits(fields, cases) {
-  await store.put(cases.map(([before], i) => [["Item", i + 1], before]));
-  const job = await (await startUpkeep(store)).run({ ...BACKFILL, ...fields });
-  for (const [i, [before, after = before]] of cases.entries()) {
-    const cause = job.failures?.find(({ key }) => key[1] === i + 1)?.cause;
-    const expected =
-      typeof after === "string" ? [before, expect.stringContaining(after)] : [after, undefined];
-    expect([await store.get(["Item", i + 1]), cause]).toEqual(expected);
-  }
-  const tally = (type) => cases.filter(([, after]) => typeof after === type).length;
-  expect(job.counts).toEqual(counts(tally("object"), tally("undefined"), tally("string")));
-}
-
 it("sets, and keeps the index flag and everything else", () =>
-  expectEdits({ set: { a: "new" } }, [
+  expectEdits(store, { set: { a: "new" } }, [
     [AWKWARD, { ...AWKWARD, a: "new" }],
     [{ a: unindexed(5) }, { a: unindexed("new") }],
     [{ a: "new" }],
   ]));
 
 it("reaches nested properties, and neither nests nor flattens literal names", () =>
-  expectEdits({ set: { "o.a": 1 }, remove: ["o.gone"], defaults: { "o.d": 0 } }, [
+  expectEdits(store, { set: { "o.a": 1 }, remove: ["o.gone"], defaults: { "o.d": 0 } }, [
     [{}, { o: { a: 1, d: 0 } }],
     [{ o: { a: 2, gone: 1, d: 7 } }, { o: { a: 1, d: 7 } }],
     [
@@ -48,7 +35,7 @@ it("reaches nested properties, and neither nests nor flattens literal names", ()
   ]));
 
 it("renames with type and flags, and never over another value", () =>
-  expectEdits({ rename: { a: "b", "o.x": "o.y", "o.up": "up" } }, [
+  expectEdits(store, { rename: { a: "b", "o.x": "o.y", "o.up": "up" } }, [
     [{ a: AWKWARD.zipped }, { b: AWKWARD.zipped }],
     [{ a: 1, b: 1 }, { b: 1 }],
     [{ a: 1, b: 2 }, "already has another value"],
@@ -124,7 +111,7 @@ it.each([
   ["timestamp:epoch-millis", [[1500, at("1970-01-01T00:00:01.500Z")]], [9e15]],
   ["integer:epoch-seconds", [[at("1970-01-01T00:01:00Z"), 60]], [AWKWARD.micros]],
 ])("converts to %s, and reports what would be a guess", (type, good, bad) =>
-  expectEdits({ convert: { v: type } }, [
+  expectEdits(store, { convert: { v: type } }, [
     ...good.map((pair) => pair.map((v) => ({ v }))),
     ...bad.map((v) => [{ v }, NO]),
     [{}],
