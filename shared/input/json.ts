@@ -62,7 +62,8 @@ function tagNumbers(value: unknown, field: string, depth: number): Json {
 function tagNumber(literal: string, field: string): Json {
   const number = Number(literal);
   if (!Number.isFinite(number)) throw invalid(`${literal} is too large for a double`);
-  if (field === "$int") return literal;
+  // A property may be named "$int" too, so a number that needs no tag stays a number.
+  if (field === "$int" && isInteger(literal) && !Number.isSafeInteger(number)) return literal;
   if (field === "$double" || field === "$geo") return number;
   if (isInteger(literal)) return Number.isSafeInteger(number) ? number : { $int: literal };
   if (Object.is(number, -0)) return { $double: "-0" };

@@ -8,7 +8,7 @@ import { invalid } from "../../runtime/status.ts";
 import { KEY_COLUMN, NAMESPACE_COLUMN, textToCell, toCell, UNINDEXED_COLUMN } from "../cells.ts";
 import { linesOf } from "../parsing/json-rows.ts";
 import { scratchFile } from "../scratch-file.ts";
-import { valueAt } from "./columns.ts";
+import { valuesOf } from "./columns.ts";
 
 const MAX_COLUMNS = 16_000;
 
@@ -20,10 +20,11 @@ export interface Content {
 }
 
 export async function* jsonLines({ pages, columns, namespace }: Content): AsyncIterable<string> {
-  const rowOf = (entity: EntityView): object =>
-    columns
-      ? Object.fromEntries(columns.map((column) => [column, valueAt(entity, column)]))
-      : { namespace: namespace || undefined, ...entity };
+  const rowOf = (entity: EntityView): object => {
+    if (!columns) return { namespace: namespace || undefined, ...entity };
+    const values = valuesOf(entity, columns);
+    return Object.fromEntries(columns.map((column, i) => [column, values[i]]));
+  };
   for await (const page of pages)
     yield page.map((entity) => `${JSON.stringify(rowOf(entity))}\n`).join("");
 }
@@ -37,7 +38,7 @@ export async function* csv({ pages, columns, namespace }: Content): AsyncIterabl
   if (columns) {
     yield csvRows([columns.map(textToCell)]);
     for await (const page of pages)
-      yield csvRows(page.map((entity) => columns.map((column) => toCell(valueAt(entity, column)))));
+      yield csvRows(page.map((entity) => valuesOf(entity, columns).map(toCell)));
     return;
   }
   // The header needs every entity's properties, so they wait in a file.

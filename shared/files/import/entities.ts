@@ -1,8 +1,11 @@
 /** From a row to its entity. */
 
+import { elementsOf } from "../../datastore/values/containers.ts";
 import type { EntityJson } from "../../datastore/values/entity-json.ts";
-import { integerToJson } from "../../datastore/values/key-json.ts";
+import { integerToJson, NOWHERE } from "../../datastore/values/key-json.ts";
+import { valueFromJson } from "../../datastore/values/value-json.ts";
 import { type Json, type JsonObject, show } from "../../input/json.ts";
+import { inField } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";
 import { invalid } from "../../runtime/status.ts";
 import type { Row } from "../parsing/row.ts";
@@ -31,6 +34,19 @@ export function idsIn(field: Json): Json[] {
   return typeof field === "string"
     ? [text, integerToJson(String(id))]
     : [integerToJson(String(id)), text];
+}
+
+/**
+ * A write flags just the property that it names, so that an entity can be put back as it was read.
+ * A path flags all that is under it, so an embedded entity's members are named too.
+ */
+function withMembers(name: string, properties: JsonObject): string[] {
+  const json = Object.hasOwn(properties, name) ? properties[name] : undefined;
+  if (typeof json !== "object") return [name];
+  const members = elementsOf(inField(name, () => valueFromJson(json, NOWHERE))).flatMap((each) =>
+    each.valueType === "entityValue" ? Object.keys(each.entityValue.properties) : [],
+  );
+  return [name, ...new Set(members.map((member) => `${name}.${member}`))];
 }
 
 /** Throws a StatusError for a row that makes none. `index` is its place among the file's rows. */
@@ -66,7 +82,10 @@ export function entityOf(
     );
     if (value !== undefined) properties[nameOf(column)] = value;
   }
-  const entity = { properties, unindexed: plan.unindexed?.map(nameOf) };
+  const entity = {
+    properties,
+    unindexed: plan.unindexed?.map(nameOf).flatMap((name) => withMembers(name, properties)),
+  };
   // The same row of the same file always gets the same name, so an import can be run again.
   if (!key)
     return {
