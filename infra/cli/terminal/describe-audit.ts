@@ -28,6 +28,15 @@ export function describeAudit({
     entries.flatMap(([name, { tooLongToIndex: n }]) =>
       n ? `${name} is too long to index in ${count(n)} of them.` : [],
     ),
+    entries.flatMap(([name, { meanings = {} }]) =>
+      Object.entries(meanings).map(
+        ([meaning, n]) =>
+          `${name} is stored as ${meaning === "long text" ? "" : "a "}${meaning} in ${count(n)} of them. Its library leaves ${meaning === "user" ? "a user's members" : "that"} unindexed on purpose, so do not index it.`,
+      ),
+    ),
+    entries.flatMap(([name, { unindexedInConfig }]) =>
+      unindexedInConfig ? `${name} is listed as unindexed in the config, so do not index it.` : [],
+    ),
     [
       ...entries.flatMap(([name, { dangling: n }]) =>
         n ? `${name} points at a missing entity in ${count(n)} of them.` : [],

@@ -2,12 +2,17 @@
 
 import { z } from "zod";
 import { isLocal, targetsOf } from "../../changes/references.ts";
-import { type KindsConfig, type Reference, referencesOf } from "../../changes/settings.ts";
+import {
+  type KindsConfig,
+  kindSettings,
+  type Reference,
+  referencesOf,
+} from "../../changes/settings.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { pathToJson } from "../../datastore/values/key-json.ts";
-import type { Entity, Key, Value } from "../../datastore/wire/messages.ts";
+import type { Entity, Key } from "../../datastore/wire/messages.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
-import { bytesIfTooLongToIndex, entityBytes } from "../../datastore/wire/size.ts";
+import { entityBytes } from "../../datastore/wire/size.ts";
 import type { JsonObject } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
 import { type Configured, decided, type Operation, workOn } from "../../jobs/operation.ts";
@@ -16,6 +21,7 @@ import { Selector } from "../../selection/ranges/selector.ts";
 import { selectionSource } from "../../selection/sources/selection-source.ts";
 import { MAX_PAGE_BYTES } from "../../selection/sources/source.ts";
 import { scopeFields, sourceOf } from "../common/scope.ts";
+import { factsOf } from "./facts.ts";
 import { reportOf } from "./report.ts";
 
 export const auditSchema = z.strictObject(scopeFields);
@@ -26,6 +32,7 @@ export const audit: Operation<Configured<KindsConfig>> = {
   prepare(given, context) {
     const spec = validate(auditSchema, given);
     const references = referencesOf(context.config).filter(({ from }) => from === spec.kind);
+    const { unindexed } = kindSettings(context.config, spec.kind);
     const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
     return workOn(source, async (taken) => {
       const entities = taken.rows.filter(source.matches).map(({ entity }) => entity);
@@ -33,7 +40,9 @@ export const audit: Operation<Configured<KindsConfig>> = {
       const findings = [
         sums([
           [["entities"], entities.length],
-          ...entities.flatMap(factsOf).map((path): [Path, number] => [path, 1]),
+          ...entities
+            .flatMap((entity) => factsOf(entity, unindexed))
+            .map((path): [Path, number] => [path, 1]),
         ]),
         top(
           "largest",
@@ -54,39 +63,6 @@ export const audit: Operation<Configured<KindsConfig>> = {
 function placeOf({ partitionId: { namespaceId }, path }: Key): JsonObject {
   return { key: pathToJson(path), ...(namespaceId && { namespace: namespaceId }) };
 }
-
-/** What is true of each of an entity's properties, nested ones included. */
-function factsOf({ properties }: Entity): Path[] {
-  const facts = new Map<string, Set<string>>();
-  const visit = (name: string, value: Value, hidden: boolean): void => {
-    const own = facts.get(name) ?? new Set();
-    facts.set(name, own.add("present").add(`type:${TYPE_NAMES[value.valueType]}`));
-    const unindexed = hidden || Boolean(value.excludeFromIndexes);
-    if (unindexed) own.add("unindexed");
-    if (bytesIfTooLongToIndex(value)) own.add("tooLong");
-    if (value.valueType === "arrayValue")
-      for (const element of value.arrayValue.values) visit(name, element, unindexed);
-    if (value.valueType === "entityValue")
-      for (const [member, each] of Object.entries(value.entityValue.properties))
-        visit(`${name}.${member}`, each, unindexed);
-  };
-  for (const [name, value] of Object.entries(properties)) visit(name, value, false);
-  return [...facts].flatMap(([name, own]) => [...own].map((fact) => ["properties", name, fact]));
-}
-
-const TYPE_NAMES: Record<Value["valueType"], string> = {
-  nullValue: "null",
-  booleanValue: "boolean",
-  integerValue: "integer",
-  doubleValue: "double",
-  timestampValue: "timestamp",
-  keyValue: "key",
-  stringValue: "string",
-  blobValue: "blob",
-  geoPointValue: "geo",
-  entityValue: "entity",
-  arrayValue: "list",
-};
 
 async function dangling(
   db: Database,

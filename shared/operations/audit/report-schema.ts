@@ -13,6 +13,10 @@ export const auditReportSchema = z.object({
       unindexed: z.number(),
       missing: z.number(),
       tooLongToIndex: z.number(),
+      /** Long text, users, compressed blobs and vectors, which libraries keep out of the indexes on purpose. */
+      meanings: z.record(z.string(), z.number()).optional(),
+      /** The kind's `unindexed` rule covers it. */
+      unindexedInConfig: z.literal(true).optional(),
       /** For a reference. */
       dangling: z.number().optional(),
     }),

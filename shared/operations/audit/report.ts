@@ -1,3 +1,4 @@
+import { isWithin } from "../../datastore/values/leaves.ts";
 import { type Findings, itemsOf, namesAt, sumAt } from "../../jobs/records/findings.ts";
 import type { Selection } from "../../selection/where/schema.ts";
 import { type AuditReport, auditReportSchema } from "./report-schema.ts";
@@ -22,28 +23,42 @@ export function reportOf(
       "unindexed",
       "tooLong",
     ].map((fact) => sumAt(findings, "properties", name, fact));
-    const types = own
-      .filter(([fact]) => fact.startsWith("type:"))
-      .map(([fact, count]): [string, number] => [fact.slice(5), count]);
+    const [types = {}, meanings = {}] = ["type:", "meaning:"].map((prefix) =>
+      Object.fromEntries(
+        own
+          .filter(([fact]) => fact.startsWith(prefix))
+          .map(([fact, count]) => [fact.slice(prefix.length), count]),
+      ),
+    );
     const dangling = references.includes(name) ? sumAt(findings, "dangling", name) : undefined;
     return {
       name,
-      types: Object.fromEntries(types),
+      types,
       indexed: present - unindexed,
       unindexed,
       missing: entities - present,
       tooLongToIndex,
+      meanings: Object.keys(meanings).length > 0 ? meanings : undefined,
+      unindexedInConfig: sumAt(findings, "properties", name, "config") > 0 || undefined,
       dangling,
     };
   });
 
-  const holds = (outer: string, inner: string): boolean => inner.startsWith(`${outer}.`);
+  const holds = (outer: string, inner: string): boolean =>
+    inner !== outer && isWithin(inner, outer);
+  const onPurpose = listed.filter(
+    ({ meanings, unindexedInConfig }) => meanings ?? unindexedInConfig,
+  );
+  const unfit = [...onPurpose, ...listed.filter(({ tooLongToIndex }) => tooLongToIndex > 0)];
+  // An unindexed embedded entity that holds one of these cannot be indexed, and so neither can its other members.
+  const blocked = [
+    ...onPurpose,
+    ...listed.filter(
+      ({ name, unindexed }) => unindexed > 0 && unfit.some((each) => isWithin(each.name, name)),
+    ),
+  ];
   const indexable = listed.filter(
-    ({ name, unindexed }) =>
-      unindexed > 0 &&
-      !listed.some(
-        (each) => each.tooLongToIndex > 0 && (each.name === name || holds(name, each.name)),
-      ),
+    ({ name, unindexed }) => unindexed > 0 && !blocked.some((each) => isWithin(name, each.name)),
   );
   const index = indexable
     .map(({ name }) => name)
@@ -51,7 +66,10 @@ export function reportOf(
   // A member of an embedded entity has no sure place for a default, and no query sees the entity itself.
   const lacking = listed.filter(
     ({ name, missing, types }) =>
-      missing > 0 && !types.entity && !listed.some((each) => holds(each.name, name)),
+      missing > 0 &&
+      !types.entity &&
+      !onPurpose.some((each) => each.name === name) &&
+      !listed.some((each) => holds(each.name, name)),
   );
   const { kind, namespace, allNamespaces, ancestor, where, scan } = spec;
   const fields = {

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { expect, it } from "vitest";
-import { unindexed } from "../../support/awkward.ts";
+import { compressed, longText, unindexed, user, vector } from "../../support/awkward.ts";
 import { cli } from "../../support/cli.ts";
 import { WEATHERS } from "../../support/faults.ts";
 import { range, useStore } from "../../support/stores.ts";
@@ -69,6 +69,38 @@ it("prints a command that a shell reads back, after which queries see every enti
     await store.ids("Item", { order: [{ property: { name: odd }, direction: "ASCENDING" }] }),
   ).toEqual([2, 1]);
   expect((await run(AUDIT)).report.backfill).toBeUndefined();
+});
+
+it("advises no index for what is unindexed on purpose, and says why", async () => {
+  const onPurpose = {
+    body: longText("short"),
+    zip: compressed("AAE="),
+    by: user("a@x"),
+    embedding: vector(0.5),
+    "log.text": longText("short"),
+    bio: unindexed("short"),
+  };
+  await store.put([
+    [["Item", 1], { ...onPurpose, "log.level": unindexed(1), n: unindexed(1) }],
+    [["Item", 2], { body: unindexed(null), n: 1 }],
+  ]);
+  const upkeep = await startUpkeep(store, { config: { kinds: { Item: { unindexed: ["bio"] } } } });
+  const { properties, backfill } = (await upkeep.run(AUDIT)).report;
+  expect([backfill.index, backfill.defaults]).toEqual([["log.level", "n"], undefined]);
+  expect(properties).toMatchObject({
+    body: { meanings: { "long text": 1 } },
+    zip: { meanings: { "compressed blob": 1 } },
+    by: { meanings: { user: 1 } },
+    embedding: { meanings: { vector: 1 } },
+    bio: { unindexedInConfig: true },
+  });
+  const { stdout } = await cli(["audit", "Item", "--url", upkeep.url]);
+  expect(stdout).toContain(
+    "body is stored as long text in 1 of them. Its library leaves that unindexed on purpose",
+  );
+  expect(stdout).toContain("bio is listed as unindexed in the config");
+  expect((await upkeep.run(backfill)).counts).toMatchObject({ changed: 1, failed: 0 });
+  expect(await store.get(["Item", 1])).toEqual({ ...onPurpose, "log.level": 1, n: 1 });
 });
 
 it("stays exact for the properties that it lists when there are too many", async () => {
