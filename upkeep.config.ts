@@ -20,7 +20,7 @@ export default defineConfig({
 
   // Your own functions, for `upkeep backfill Order --transform addTax`.
   transforms: {
-    // addTax: ({ properties }) => ({ set: { price: properties.price * 1.25 } }),
+    // addTax: ({ properties }) => typeof properties.price === "number" ? { set: { price: properties.price * 1.25 } } : null,
   },
 
   // Totals that are kept up to date, for `upkeep aggregate sales`.
