@@ -1,9 +1,9 @@
 /** How a property points at an entity: by its key, or by the name or id of one that has no parent. */
 
 import type { Database } from "../datastore/calls/database.ts";
+import { mapElements } from "../datastore/values/containers.ts";
 import { leavesAt } from "../datastore/values/leaves.ts";
 import { PathEditor } from "../datastore/values/path-editor.ts";
-import { mapElements } from "../datastore/values/paths.ts";
 import type { Entity, Key, Properties, Value } from "../datastore/wire/messages.ts";
 import { isReserved, kindOf, OWN_NAMESPACE } from "../datastore/wire/names.ts";
 import { keyOrder, partitionOrder } from "../datastore/wire/order.ts";

@@ -3,7 +3,7 @@
 import { checkLimits } from "../../changes/rules/limits.ts";
 import { withUnindexed } from "../../changes/rules/unindexed.ts";
 import type { KindSettings } from "../../changes/settings.ts";
-import { mapElements } from "../../datastore/values/paths.ts";
+import { mapElements } from "../../datastore/values/containers.ts";
 import type { Entity, Properties, Value } from "../../datastore/wire/messages.ts";
 import { bytesIfTooLongToIndex } from "../../datastore/wire/size.ts";
 

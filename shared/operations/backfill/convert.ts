@@ -1,7 +1,7 @@
 /** Conversions between types. One that would lose something, or need a guess, is refused. */
 import { z } from "zod";
+import { mapElements } from "../../datastore/values/containers.ts";
 import { NOWHERE } from "../../datastore/values/key-json.ts";
-import { mapElements } from "../../datastore/values/paths.ts";
 import { valueToJson } from "../../datastore/values/value-json.ts";
 import type { Value } from "../../datastore/wire/messages.ts";
 import {
