@@ -1,5 +1,7 @@
 /** What the config says about the application's kinds. */
+
 import { z } from "zod";
+import { isWithin } from "../datastore/values/leaves.ts";
 import { show } from "../input/json.ts";
 import { checked } from "../input/validate.ts";
 import { invalid } from "../runtime/status.ts";
@@ -35,8 +37,7 @@ function checkFields(settings: KindSettings): void {
   if (twice)
     throw invalid(`${show(twice)} cannot be more than one of created, updated and sequence`);
   const hidden = Object.entries(references).find(
-    ([name, { onDelete }]) =>
-      onDelete && unindexed.some((each) => `${name}.`.startsWith(`${each}.`)),
+    ([name, { onDelete }]) => onDelete && unindexed.some((each) => isWithin(name, each)),
   );
   if (hidden)
     throw invalid(

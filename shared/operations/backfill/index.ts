@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { type KindSettings, type KindsConfig, kindSettings } from "../../changes/settings.ts";
+import { isWithin } from "../../datastore/values/leaves.ts";
 import type { Entity } from "../../datastore/wire/messages.ts";
 import { show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
@@ -64,7 +65,7 @@ export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
 
 /** The kind's rule would take back the edit, and the job would end as done. */
 function checkIndexable(paths: string[], { strict, unindexed }: KindSettings): void {
-  const path = paths.find((each) => unindexed.some((outer) => `${each}.`.startsWith(`${outer}.`)));
+  const path = paths.find((each) => unindexed.some((outer) => isWithin(each, outer)));
   if (strict && path !== undefined)
     throw invalid(`index: the config has ${show(path)} as unindexed, in a strict kind`);
 }

@@ -126,7 +126,14 @@ class Rules {
     this.#expect(this.model.all("Charter").length === 1, "a protected entity was deleted");
     for (const change of changes) if (!change.after) this.#checkUnreferred(change);
 
-    const fresh = players.filter((change) => change.after && !this.#isRestored(change));
+    // One request may delete an entity and create it again.
+    const wasDeleted = (id) =>
+      histories.some(
+        ({ path, after }) => idOf(path.slice(0, 2)) === id && after.action === "deleted",
+      );
+    const fresh = players
+      .filter((change) => change.after && !this.#isRestored(change))
+      .map((change) => (wasDeleted(change.id) ? { ...change, before: null } : change));
     for (const change of fresh) this.#checkWritten(change);
     const numbers = fresh.flatMap(({ before, after }) => (before ? [] : after.number));
     const isNext = numbers.sort((a, b) => a - b).every((n) => n > this.highest);
