@@ -1,5 +1,6 @@
 /** A page of a backfill: each entity's outcome as a change. */
 
+import { setImmediate } from "node:timers/promises";
 import pMap from "p-map";
 import type { Change, Failure } from "../../changes/change.ts";
 import type { Entity, EntityResult } from "../../datastore/wire/messages.ts";
@@ -48,9 +49,13 @@ export function rewrite(
     const endMs = performance.now() + MAX_DECIDING_MS;
     const inTime = (row: EntityResult, i: number): boolean =>
       i === 0 || known.has(row.entity) || performance.now() < endMs;
-    const outcomes = await pMap(rows, (row, i) => (inTime(row, i) ? attempt(row) : "late"), {
-      concurrency: TRANSFORMS_AT_ONCE,
-    });
+    const outcomes = await pMap(
+      oneEachTurn(rows),
+      (row, i) => (inTime(row, i) ? attempt(row) : "late"),
+      {
+        concurrency: TRANSFORMS_AT_ONCE,
+      },
+    );
     if (outcomes.includes("late")) throw new Overfull(outcomes.indexOf("late"));
     return outcomes.filter((outcome) => outcome !== "late");
   };
@@ -88,6 +93,14 @@ export function rewrite(
       return { ...made, skipped: keys.length - changed - made.failures.length };
     });
   };
+}
+
+/** A transform starts a turn of the event loop after it is asked for, so only then does its time show. */
+async function* oneEachTurn(rows: EntityResult[]): AsyncIterable<EntityResult> {
+  for (const row of rows) {
+    yield row;
+    await setImmediate();
+  }
 }
 
 function tried(context: JobContext, entity: Entity, outcomeOf: Rewriting["outcomeOf"]): Attempt {
