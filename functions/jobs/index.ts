@@ -31,6 +31,7 @@ import {
 import { planJob, startJob } from "../../shared/jobs/lifecycle/start.ts";
 import type { Job } from "../../shared/jobs/records/job.ts";
 import { getJob } from "../../shared/jobs/records/job.ts";
+import { estimateOf } from "../../shared/jobs/view/estimate.ts";
 import { listFailures } from "../../shared/jobs/view/failures.ts";
 import { progressOf } from "../../shared/jobs/view/progress.ts";
 import { inspect, listJobs, viewOf } from "../../shared/jobs/view/view.ts";
@@ -66,8 +67,7 @@ export function app(engine: Services): Hono {
 
   routes.post("/:route{jobs:estimate}", async (c) => {
     readQuery(c, noFieldsSchema);
-    const { spec, total } = (await planJob(engine, await readJson(c))).job;
-    return Response.json({ spec, total });
+    return Response.json(await estimateOf(await planJob(engine, await readJson(c))));
   });
 
   routes.get("/jobs", async (c) => {

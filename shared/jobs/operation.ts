@@ -11,6 +11,7 @@ import type { Clock } from "../runtime/clock.ts";
 import type { Page, Segment, Source, Taken } from "../selection/sources/source.ts";
 import type { Worker } from "./queue/tasks.ts";
 import type { Findings } from "./records/findings.ts";
+import type { Warning } from "./records/warnings.ts";
 
 /** What to do about a page. */
 export interface Decision {
@@ -85,6 +86,8 @@ export interface Work extends Pick<Source, "open" | "estimate"> {
   turn?(db: Database): Promise<Turn>;
   /** For work that deletes along a time: the time before which it left nothing, once it is done. */
   reachedMs?(findings: Findings): number | undefined;
+  /** What an estimate warns of. A caller waits for it, so it reads little. */
+  preview?(db: Database, segments: Segment[]): Promise<Warning[]>;
   /** Outranks the spec's. */
   maxShards?: number;
   /** Failures come from the user's code, so many of them mean that it is broken. */

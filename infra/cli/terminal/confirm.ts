@@ -19,7 +19,7 @@ export async function confirm(
     DESTRUCTIVE.some((field) => spec[field] !== undefined);
   if (!destroys || spec.dryRun) return;
   // This also checks the spec, so that a mistake is reported before the question.
-  const { total } = await client.estimateJob(spec);
+  const { total, warnings = [] } = await client.estimateJob(spec);
   const scope =
     total === undefined
       ? "an uncounted number of entities"
@@ -32,6 +32,7 @@ export async function confirm(
       `${subjectOf(spec)}: ${scope}${spec.cascade ? ", and all that depends on them" : ""}. ${undo}`,
     ),
   );
+  for (const warning of warnings) note(printable(`Warning: ${warning}`));
   if (!process.stdin.isTTY)
     throw invalid(
       "there is no terminal to ask on; add --yes to go ahead, or --dry-run for exact counts",

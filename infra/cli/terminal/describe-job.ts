@@ -1,6 +1,6 @@
 /** Jobs in words. */
 import { z } from "zod";
-import { describeWait, subjectOf } from "../../../shared/jobs/view/describe.ts";
+import { countWarnings, describeWait, subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { FailureView, JobView } from "../../../shared/jobs/view/schema.ts";
 import { auditReportSchema } from "../../../shared/operations/audit/report-schema.ts";
 import { count, money } from "../../../shared/runtime/format.ts";
@@ -62,6 +62,11 @@ function describeSamples({ samples = [] }: JobView): string[] {
   return lines.length > 0 ? ["  samples:", ...lines] : [];
 }
 
+function stateOf(job: JobView): string {
+  const warned = countWarnings(job);
+  return warned ? `${job.state}, with ${warned}` : job.state;
+}
+
 export function describeJob(job: JobView): string[] {
   const { id, state, counts, error, waiting, realRun, undoableUntil, failures = [] } = job;
   const audit = auditReportSchema.safeParse(job.report).data;
@@ -74,7 +79,7 @@ export function describeJob(job: JobView): string[] {
     !job.retriedBy;
   const shown = failures.slice(0, FAILURES_SHOWN);
   return [
-    `${subjectOf(job.spec)}: ${state}${waiting ? `, ${describeWait(waiting)}` : ""} (job ${id})`,
+    `${subjectOf(job.spec)}: ${stateOf(job)}${waiting ? `, ${describeWait(waiting)}` : ""} (job ${id})`,
     `  started:  ${job.createdAt}, by ${job.schedule ? `the schedule ${job.schedule}` : job.startedBy}`,
     `  entities: ${figures(counts)}`,
     ...describeKinds(job),
@@ -83,6 +88,7 @@ export function describeJob(job: JobView): string[] {
     ...(realRun ? [`  real run: about ${cost(realRun)}`] : []),
     ...describeSamples(job),
     ...(undoableUntil ? [`  undo:     "upkeep jobs undo ${id}", until ${undoableUntil}`] : []),
+    ...(job.warnings ?? []).map((warning) => `  warning:  ${warning}`),
     ...(error ? `error:    ${error.message}`.split("\n").map((line) => `  ${line}`) : []),
     ...shown.map((failure) => `    ${describeFailure(failure)}`),
     ...(counts.failed > shown.length ? [`    "upkeep jobs failures ${id}" lists them all`] : []),
@@ -103,7 +109,7 @@ export function describeJobs(jobs: JobView[]): string[] {
       job.id,
       job.createdAt.replace(/\.\d+/, ""),
       subjectOf(job.spec),
-      job.waiting ? `waiting: ${job.waiting.reason}` : job.state,
+      job.waiting ? `waiting: ${job.waiting.reason}` : stateOf(job),
       ...[scanned, changed, failed].map(count),
     ];
   });

@@ -10,6 +10,7 @@ import { Confirm } from "../parts/confirm.tsx";
 import { Field } from "../parts/fields.tsx";
 import { Problem } from "../parts/page.tsx";
 import { fromNow, sentence, specLines } from "../text/format.ts";
+import { Warnings } from "./job-findings.tsx";
 
 export function JobActions({ job, refresh }: { job: JobView; refresh(): void }): VNode {
   const route = `/jobs/${job.id}`;
@@ -83,6 +84,7 @@ export function JobActions({ job, refresh }: { job: JobView; refresh(): void }):
               about {money(job.realRun?.price ?? job.price)}. The job takes those that match when it
               runs.
             </p>
+            <Warnings job={job} />
             <pre>{specLines(real)}</pre>
             <p>{spec.undoFor ? `It can be undone for ${spec.undoFor}.` : "It cannot be undone."}</p>
             {rateField}

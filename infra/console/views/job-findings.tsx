@@ -1,5 +1,6 @@
-/** What a job met: kinds, failed entities, a dry run's samples and an audit's report. */
+/** What a job met: warnings, kinds, failed entities, a dry run's samples and an audit's report. */
 import type { VNode } from "preact";
+import { countWarnings } from "../../../shared/jobs/view/describe.ts";
 import type { FailureView, JobView } from "../../../shared/jobs/view/schema.ts";
 import type { AuditReport } from "../../../shared/operations/audit/report-schema.ts";
 import { count } from "../../../shared/runtime/format.ts";
@@ -14,6 +15,24 @@ type Sample = NonNullable<JobView["samples"]>[number];
 
 function Key({ path, namespace }: { path: unknown; namespace?: string }): VNode {
   return <code>{`${JSON.stringify(path)}${namespace ? ` in ${namespace}` : ""}`}</code>;
+}
+
+export function Warnings({ job: { warnings = [] } }: { job: JobView }): VNode {
+  return (
+    <>
+      {warnings.map((warning) => (
+        <p key={warning} class="notice">
+          {warning}
+        </p>
+      ))}
+    </>
+  );
+}
+
+/** Goes beside the state, so that a job with warnings does not pass for a clean one. */
+export function WarningsBadge({ job }: { job: JobView }): VNode | null {
+  const warned = countWarnings(job);
+  return warned ? <span class="badge warned">{warned}</span> : null;
 }
 
 export function Kinds({ job }: { job: JobView }): VNode | null {

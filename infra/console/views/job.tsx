@@ -10,7 +10,7 @@ import { Card, Page, Problem } from "../parts/page.tsx";
 import { rate, sentence, specLines } from "../text/format.ts";
 import { isActive, timeLeft } from "../text/status.ts";
 import { JobActions } from "./job-actions.tsx";
-import { Audit, Failures, Kinds, Samples } from "./job-findings.tsx";
+import { Audit, Failures, Kinds, Samples, Warnings, WarningsBadge } from "./job-findings.tsx";
 import { JobBar, Shards, Throughput } from "./job-progress.tsx";
 
 export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): VNode {
@@ -29,7 +29,7 @@ export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): 
   const aside = (
     <>
       <span role="status">
-        <Badge state={job.state} />
+        <Badge state={job.state} /> <WarningsBadge job={job} />
       </span>
       <JobActions job={job} refresh={polled.refresh} />
     </>
@@ -38,6 +38,7 @@ export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): 
     <Page title={sentence(subjectOf(spec))} aside={aside} of={polled}>
       <Origin job={job} />
       <Problem error={job.error?.message} />
+      <Warnings job={job} />
       <Card>
         <JobBar job={job} throttle={throttle} />
         <Stats
@@ -51,9 +52,14 @@ export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): 
           }}
         />
         <Kinds job={job} />
-        {job.state === "done" && counts.scanned === 0 && spec.kind !== undefined && (
-          <p class="notice">It found nothing. Check the kind, the namespace and the conditions.</p>
-        )}
+        {job.state === "done" &&
+          counts.scanned === 0 &&
+          !job.warnings &&
+          spec.kind !== undefined && (
+            <p class="notice">
+              It found nothing. Check the kind, the namespace and the conditions.
+            </p>
+          )}
       </Card>
       <div class="pair">
         {job.realRun && <Cost title="The real run would be billed" {...job.realRun} />}

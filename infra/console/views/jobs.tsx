@@ -10,6 +10,7 @@ import { Card, Page } from "../parts/page.tsx";
 import { type Column, Table, usePages } from "../parts/table.tsx";
 import { rate, sentence } from "../text/format.ts";
 import { isActive, timeLeft } from "../text/status.ts";
+import { WarningsBadge } from "./job-findings.tsx";
 import { JobBar } from "./job-progress.tsx";
 
 export function Jobs({ throttle }: { throttle?: ThrottleView }): VNode {
@@ -21,7 +22,14 @@ export function Jobs({ throttle }: { throttle?: ThrottleView }): VNode {
   const jobs = list.data?.jobs ?? [];
   const columns: Column<JobView>[] = [
     { name: "Job", class: "wide", cell: (job) => <Subject job={job} /> },
-    { name: "State", cell: ({ state }) => <Badge state={state} /> },
+    {
+      name: "State",
+      cell: (job) => (
+        <>
+          <Badge state={job.state} /> <WarningsBadge job={job} />
+        </>
+      ),
+    },
     { name: "Progress", class: "wide", cell: (job) => <JobBar job={job} throttle={throttle} /> },
     {
       name: "Changed",

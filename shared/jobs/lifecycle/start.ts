@@ -14,6 +14,7 @@ import { hasEnded, JOBS, type Job, jobKey } from "../records/job.ts";
 import { newShard, SHARDS, shardKey } from "../records/shard.ts";
 import { specSchema } from "../records/spec.ts";
 import { EMPTY_TALLY } from "../records/tally.ts";
+import type { Warning } from "../records/warnings.ts";
 import type { Alongside } from "./control.ts";
 import { fence, launch } from "./dispatch.ts";
 import { workOf } from "./work.ts";
@@ -25,6 +26,7 @@ export interface Plan {
   job: Job;
   segments: Segment[];
   turn?: Work["turn"];
+  preview?(): Promise<Warning[]>;
 }
 
 /** Throws a 400 for a job that cannot work. Only Upkeep itself starts an `internal` type. */
@@ -60,7 +62,8 @@ export async function planJob(
     shards: 1,
     tally: { ...EMPTY_TALLY, billed: { ...db.billed, writes: 2 } },
   };
-  return { job, segments, turn: work.turn };
+  const preview = async (): Promise<Warning[]> => (await work.preview?.(db, segments)) ?? [];
+  return { job, segments, turn: work.turn, preview };
 }
 
 /**

@@ -3,6 +3,7 @@ import type { Key } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { compare } from "../../datastore/wire/order.ts";
 import type { Json } from "../../input/json.ts";
+import { addWarnings, warningSchema } from "./warnings.ts";
 
 const TOP = 10;
 /** A job's record holds its findings beside a spec of up to 512 KiB. */
@@ -17,6 +18,7 @@ export const findingsSchema = z.object({
   cut: z.string().optional(),
   /** Lists of the ten items with the lowest ranks. */
   tops: z.record(z.string(), z.array(entrySchema)).optional(),
+  warnings: z.array(warningSchema).optional(),
 });
 export type Findings = z.infer<typeof findingsSchema>;
 
@@ -56,7 +58,8 @@ export function addFindings(...all: Findings[]): Findings {
     if (bytes > MAX_SUMS_BYTES) cut = name;
     else kept[name] = amount;
   }
-  return { sums: kept, cut, tops };
+  const warnings = addWarnings(all.flatMap((each) => each.warnings ?? []));
+  return { sums: kept, cut, tops, ...(warnings.length > 0 && { warnings }) };
 }
 
 export function sumAt(findings: Findings, ...path: Path): number {

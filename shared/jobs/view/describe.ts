@@ -16,6 +16,12 @@ export function describeWait({ reason, detail, until }: NonNullable<JobView["wai
   return `${WAITS[reason] ?? reason}${reason === "daily" ? ` until ${until}` : ""}${detail ? ` (${detail})` : ""}`;
 }
 
+/** Like "2 warnings". Undefined if it has none. */
+export function countWarnings({ warnings = [] }: JobView): string | undefined {
+  const { length } = warnings;
+  return length === 0 ? undefined : `${length} warning${length === 1 ? "" : "s"}`;
+}
+
 export function subjectOf(spec: JobView["spec"]): string {
   const verb = spec.dryRun ? `dry run of ${spec.type}` : spec.type;
   if (spec.type === "undo") return `${verb} of ${spec.job}`;

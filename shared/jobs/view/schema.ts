@@ -23,9 +23,13 @@ export const sampleSchema = z.object({
   after: sampledSchema.nullable(),
 });
 
+/** Sentences for people. They change neither a job's state nor an exit code. */
+const warningsSchema = z.array(z.string()).optional();
+
 export const estimateSchema = z.object({
   spec: z.looseObject({ type: z.string() }),
   total: z.number().optional(),
+  warnings: warningsSchema,
 });
 
 export const jobViewSchema = z.object({
@@ -53,6 +57,7 @@ export const jobViewSchema = z.object({
     .object({ reason: z.string(), detail: z.string().optional(), until: z.string() })
     .optional(),
   error: z.object({ status: z.string(), message: z.string() }).optional(),
+  warnings: warningsSchema,
   failures: z.array(failureViewSchema).optional(),
   samples: z.array(sampleSchema).optional(),
   realRun: z.object({ billed: billedSchema, price: priceSchema }).optional(),

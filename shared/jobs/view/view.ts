@@ -10,6 +10,7 @@ import type { Prices } from "../settings.ts";
 import { listFailures } from "./failures.ts";
 import { priceOf } from "./price.ts";
 import { type JobView, sampleSchema } from "./schema.ts";
+import { describeWarnings } from "./warnings.ts";
 
 type Viewer = Pick<Engine, "db" | "clock" | "log" | "operations"> & { config: { prices: Prices } };
 
@@ -56,6 +57,7 @@ export function viewOf(engine: Viewer, job: Job, shards: Shard[] = []): JobView 
     retriedBy,
     waiting: running ? waitOf(shards, engine.clock.now()) : undefined,
     error,
+    warnings: describeWarnings(findings.warnings),
     ...(spec.dryRun && dryRunView(engine, job, tally)),
     report: operationOf(engine, spec.type).report?.(findings, spec),
   };
