@@ -46,6 +46,10 @@ export function addStartCommands(program: Command): void {
         "--format <format>",
         "timestamp (default), epoch-seconds, epoch-millis or iso-string",
         single(),
+      )
+      .option(
+        "--any-epoch",
+        "take a number in the format's unit even if it looks to be in another",
       ),
   );
   starter(

@@ -28,6 +28,7 @@ export const EMPTY_FORM = {
   bound: "30d",
   per: "",
   format: "timestamp",
+  anyEpoch: false,
   edits: [{ id: 0, property: "", op: "defaults", value: "", as: "auto" }],
   transform: "",
   undoFor: "7d",
@@ -100,9 +101,13 @@ function timeIn(text: string): string {
   return /^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text;
 }
 
-function cutoffOf({ property, cutoff, bound, per, format }: JobForm): object {
+function cutoffOf({ property, cutoff, bound, per, format, anyEpoch }: JobForm): object {
   const text = bound.trim();
-  const shared = { property, format: format === "timestamp" ? undefined : format };
+  const shared = {
+    property,
+    format: format === "timestamp" ? undefined : format,
+    anyEpoch: (anyEpoch && format.startsWith("epoch")) || undefined,
+  };
   if (cutoff === "keepNewest")
     return { ...shared, keepNewest: Number(text), per: per || undefined };
   return { ...shared, [cutoff]: timeIn(text) };

@@ -78,6 +78,12 @@ export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm
               )}
             </div>
           )}
+          {type === "prune" && form.format.startsWith("epoch") && (
+            <Check
+              label="Also take numbers that look to be in another unit"
+              {...bind("anyEpoch")}
+            />
+          )}
           {type === "backfill" && (
             <>
               <Lines noun="edit" ops={EDITS} properties={properties} {...bind("edits")} />

@@ -4,12 +4,14 @@ import { decided, type JobContext, type Work } from "../../jobs/operation.ts";
 import { hasClass } from "../../runtime/errors.ts";
 import { estimateRanges, readRanges } from "../../selection/sources/selection-source.ts";
 import { emptyPage, type Segment } from "../../selection/sources/source.ts";
-import { abandoned, plan } from "../../totals/aggregates/rounds.ts";
+import { abandoned, plan, usable } from "../../totals/aggregates/rounds.ts";
 import type { Aggregate } from "../../totals/aggregates/settings.ts";
 import { getState, type State } from "../../totals/aggregates/state.ts";
+import { surveying } from "../common/survey.ts";
 import { Folding } from "./folding.ts";
 import { entitiesOf } from "./step.ts";
 import { STEP } from "./tags.ts";
+import { TimeCheck } from "./time-check.ts";
 
 /** A dry run reads the entities that a run would, and leaves the aggregate alone. */
 export function dryRunOf(
@@ -26,7 +28,9 @@ export function dryRunOf(
     const wanted = rebuild ? "rebuild" : "compare";
     return entitiesOf(db, state, await plan(db, state, aggregate, { ...planning, wanted }));
   };
-  return {
+  const check = new TimeCheck(db, aggregate);
+  const work: Work = {
+    preview: (db) => check.ofUnread(db, false, startedAtMs),
     open: (db) =>
       segmentsOf(db).catch((error) => {
         // A worker has more time to plan than a caller.
@@ -57,4 +61,8 @@ export function dryRunOf(
       };
     },
   };
+  return surveying(work, aggregate.namespace ?? "", async (db) => {
+    const builds = rebuild || !usable((await getState(db, name))?.value.live, aggregate);
+    return [{ warnings: await check.ofUnread(db, builds, startedAtMs) }];
+  });
 }

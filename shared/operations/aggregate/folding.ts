@@ -10,6 +10,7 @@ import { digest } from "../../runtime/digest.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { Taken } from "../../selection/sources/source.ts";
 import { soleLeaf } from "../../selection/where/conditions.ts";
+import { isUnsorted } from "../../selection/where/text-times.ts";
 import { measuredBy } from "../../totals/aggregates/definition.ts";
 import { Grouping, type Share } from "../../totals/aggregates/grouping.ts";
 import type { Round } from "../../totals/aggregates/state.ts";
@@ -25,6 +26,7 @@ import {
   type Total,
   Totals,
 } from "../../totals/aggregates/totals.ts";
+import { TimeCheck } from "./time-check.ts";
 
 /** How many totals a worker keeps, to spare reading again what it has just written. */
 const MAX_KNOWN = 5000;
@@ -51,18 +53,24 @@ export class Folding {
   readonly #db: Database;
   readonly #totals: Totals;
   readonly #grouping: Grouping;
+  readonly #check: TimeCheck;
   readonly #windowOf: (value: Value) => number | undefined;
+  /** Whether a value lies at or after the round's position in the index. */
+  readonly #isAhead: (value: Value) => boolean;
   readonly #known = new Map<string, Stored<Total> | undefined>();
   #committed = true;
   #decidedAt: number | undefined;
 
   constructor(db: Database, round: Round) {
-    const { definition, starts } = round.edition;
+    const { definition, starts, untilMs } = round.edition;
     this.round = round;
     this.#db = db;
     this.#totals = new Totals(db, round.edition);
     this.#grouping = new Grouping(definition, db.partition(definition.namespace ?? ""));
+    this.#check = new TimeCheck(db, definition);
     this.#windowOf = windowFinder(definition, starts);
+    const beyond = windowFinder(definition, [untilMs]);
+    this.#isAhead = (value) => beyond(value) !== undefined;
   }
 
   /** An entity whose time is a list has several places in the index, and is passed over. */
@@ -71,21 +79,30 @@ export class Folding {
     return time === undefined || soleLeaf(entity, time) !== undefined;
   };
 
-  fold({ keys, rows, rest }: Taken): { additions: Additions; decision: Decision } {
+  fold(taken: Taken): { additions: Additions; decision: Decision } {
+    const { keys, rows, rest } = taken;
     const additions: Additions = new Map();
     const failures: Failure[] = [];
+    const judged: EntityResult[] = [];
     let all = merge();
-    for (const [i, { entity }] of rows.entries()) {
-      const place = this.#grouping.placeOf(entity);
+    for (const [i, row] of rows.entries()) {
+      const { entity } = row;
+      const place = this.#grouping.indexedTime(entity);
+      const [unsorted, ahead] = [isUnsorted(place), place !== undefined && this.#isAhead(place)];
+      // No window holds unsorted text for good, so a build counts it once and no other round does.
+      const isDue = unsorted ? this.round.build !== undefined : !ahead;
+      if (isDue) judged.push(row);
       let shares: Share[] = [];
       try {
-        shares = this.#grouping.sharesOf(entity);
+        if (isDue) shares = this.#grouping.sharesOf(entity);
       } catch (error) {
         if (!(error instanceof StatusError)) throw error;
         failures.push({ key: entity.key, cause: error.message });
       }
       if (additions.size + shares.length > MAX_COMMIT_WRITES) throw new Overfull(i);
-      addShares(additions, [SEEN, ...shares], String((place && this.#windowOf(place)) ?? FINAL));
+      const part = String((place && this.#windowOf(place)) ?? FINAL);
+      if (!ahead) addShares(additions, [SEEN], part);
+      addShares(additions, shares, unsorted ? FINAL : part);
       all = merge(all, shares[0]?.summary);
     }
     const { definition } = this.round.edition;
@@ -95,10 +112,11 @@ export class Folding {
         measure(all, each, measuredBy(definition)).leftOut,
       ]),
     );
+    const findings = [leftOut, { warnings: this.#check.ofPage({ ...taken, rows: judged }) }];
     const skipped = keys.length - all.count - failures.length;
     return {
       additions,
-      decision: { changes: [], counted: all.count, skipped, failures, rest, findings: [leftOut] },
+      decision: { changes: [], counted: all.count, skipped, failures, rest, findings },
     };
   }
 

@@ -6,6 +6,7 @@ import { inField, named, validate } from "../../input/validate.ts";
 import type { Configured, Decide, Decision, Operation, Work } from "../../jobs/operation.ts";
 import { namesAt, sumAt, sums } from "../../jobs/records/findings.ts";
 import { commonFields } from "../../jobs/records/spec.ts";
+import type { Warning } from "../../jobs/records/warnings.ts";
 import { invalid, StatusError } from "../../runtime/status.ts";
 import { BundleReader } from "../../selection/sources/bundle-reader.ts";
 import { estimateRanges, readRanges } from "../../selection/sources/selection-source.ts";
@@ -14,13 +15,14 @@ import { ARCHIVE } from "../../totals/aggregates/archive.ts";
 import { checkNothingLost, usable } from "../../totals/aggregates/rounds.ts";
 import type { Aggregate, AggregatesConfig } from "../../totals/aggregates/settings.ts";
 import { getState, STATES, type State } from "../../totals/aggregates/state.ts";
-import { rangesBetween } from "../../totals/aggregates/timeline.ts";
+import { rangesToBuild } from "../../totals/aggregates/timeline.ts";
 import { turnOf } from "./claim.ts";
 import { dropping } from "./drop.ts";
 import { dryRunOf } from "./dry-run.ts";
 import { Folding } from "./folding.ts";
 import { step } from "./step.ts";
 import { STEP, tagSchema } from "./tags.ts";
+import { TimeCheck } from "./time-check.ts";
 
 export const aggregateJobSchema = z
   .strictObject({
@@ -79,6 +81,9 @@ function aggregating(
       `the record of the aggregate ${show(name)} was deleted or replaced`,
     );
 
+  const unread = (db: Database, building: boolean): Promise<Warning[]> =>
+    new TimeCheck(db, entry).ofUnread(db, building, context.clock.now());
+
   const takeStep: Decide = async (_, page) => {
     const stored = await getState(context.db, name);
     if (stored?.value.job !== context.job) throw lost();
@@ -89,7 +94,17 @@ function aggregating(
       [["finished"], Number(segments.length === 0)],
       [["recomputed"], recomputed],
     ]);
-    return { ...own(segments, [STATES.replace(stored, state)]), findings: [findings] };
+    const isFirstRound =
+      state.round?.job === context.job && stored.value.round?.job !== context.job;
+    // Nobody reads the warnings of a routine run.
+    const warnings =
+      isFirstRound && !context.routine
+        ? await unread(context.db, state.round?.build !== undefined)
+        : [];
+    return {
+      ...own(segments, [STATES.replace(stored, state)]),
+      findings: [findings, { warnings }],
+    };
   };
 
   /** A round goes by the definition that it was planned with, whatever the config has become. */
@@ -157,9 +172,10 @@ function aggregating(
     async estimate(db) {
       const builds = rebuild || entry.time === undefined || !usable(known?.live, entry);
       return builds
-        ? estimateRanges(db, rangesBetween(db, entry, undefined, Math.floor(context.clock.now())))
+        ? estimateRanges(db, rangesToBuild(db, entry, Math.floor(context.clock.now())))
         : undefined;
     },
+    preview: (db) => unread(db, false),
     read,
     turn: (db) => turnOf(db, name, rebuild ? "rebuild" : context.routine ? "advance" : "compare"),
     inOrder: (segments) => segments.at(-1)?.type === "step",

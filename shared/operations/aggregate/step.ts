@@ -9,7 +9,7 @@ import { archiveOf } from "../../totals/aggregates/archive.ts";
 import { abandoned, completed, plan } from "../../totals/aggregates/rounds.ts";
 import type { Aggregate } from "../../totals/aggregates/settings.ts";
 import type { Round, State } from "../../totals/aggregates/state.ts";
-import { rangesBetween } from "../../totals/aggregates/timeline.ts";
+import { rangesBetween, rangesToBuild } from "../../totals/aggregates/timeline.ts";
 import { ENTITY_COUNT, SUBTOTALS, TOTALS, Totals } from "../../totals/aggregates/totals.ts";
 import { endOf } from "../../totals/aggregates/windows.ts";
 import { STEP, tagged } from "./tags.ts";
@@ -97,7 +97,7 @@ async function continueBuild(
 
 /** All of them for a build. Otherwise those of the stale windows, and the new ones. */
 export function entitiesOf(db: Database, { live }: State, { edition, build }: Round): Range[] {
-  if (build || !live) return rangesBetween(db, edition.definition, undefined, edition.untilMs);
+  if (build || !live) return rangesToBuild(db, edition.definition, edition.untilMs);
   const spans: [fromMs: number, toMs: number][] = [];
   for (const startMs of edition.starts) {
     const fromMs = edition.stale.includes(startMs) ? startMs : Math.max(startMs, live.untilMs);

@@ -4,17 +4,12 @@ import { mapElements } from "../../datastore/values/containers.ts";
 import { NOWHERE } from "../../datastore/values/key-json.ts";
 import { valueToJson } from "../../datastore/values/value-json.ts";
 import type { Value } from "../../datastore/wire/messages.ts";
-import {
-  formatTime,
-  MAX_MICROS,
-  MIN_MICROS,
-  microsOf,
-  readIsoTime,
-} from "../../datastore/wire/time.ts";
+import { formatTime, MAX_MICROS, MIN_MICROS, microsOf } from "../../datastore/wire/time.ts";
 import * as values from "../../datastore/wire/values.ts";
 import { show } from "../../input/json.ts";
+import { readTime } from "../../input/time.ts";
 import { invalid } from "../../runtime/status.ts";
-import { timeIn, UNIT_MICROS } from "../../selection/where/time-format.ts";
+import { otherUnitOf, timeIn, UNIT_MICROS } from "../../selection/where/time-format.ts";
 
 /** A number does not say its unit, so a conversion between one and a timestamp names it. */
 export const conversionSchema = z.enum([
@@ -66,11 +61,10 @@ const CONVERTERS: Record<string, (value: Value, unit: Unit) => Value | undefined
     return /^(false|0)$/i.test(word) ? values.booleanValue(false) : undefined;
   },
   timestamp(value, unit) {
+    const written = value.valueType === "stringValue" ? readTime(value.stringValue) : undefined;
     // A time of day without its zone could be any of 26 hours.
-    const zoned =
-      value.valueType === "stringValue" &&
-      /^[\d-]{10}$|:\d\d.*(z|[+-]\d\d:?\d\d)$/i.test(value.stringValue);
-    const micros = zoned ? readIsoTime(value.stringValue) : unit && timeIn(unit, value);
+    if (written?.upTo === "time") return undefined;
+    const micros = written?.micros ?? (unit && timeIn({ format: unit }, value));
     return micros === undefined || micros < MIN_MICROS || micros > MAX_MICROS
       ? undefined
       : values.timeValue(micros);
@@ -99,11 +93,25 @@ export function convert(name: string, value: Value, conversion: Conversion): Val
   const converted = CONVERTERS[type]?.(value, unit);
   if (converted) return { ...converted, excludeFromIndexes: value.excludeFromIndexes };
   const shown = show(valueToJson({ ...value, meaning: 0, excludeFromIndexes: false }, NOWHERE));
-  const lacksUnit =
-    !unit &&
-    (type === "timestamp"
-      ? values.numberOf(value) !== undefined
-      : type === "integer" && value.valueType === "timestampValue");
-  const advice = lacksUnit ? `; name the unit, as in "${type}:epoch-millis"` : "";
-  throw invalid(`${show(name)} holds ${shown}, which does not convert to ${conversion}${advice}`);
+  const advice = adviceOn(value, type, unit);
+  throw invalid(
+    `${show(name)} holds ${shown}, which does not convert to ${conversion}${advice ? `; ${advice}` : ""}`,
+  );
+}
+
+function adviceOn(value: Value, type: string, unit: Unit): string | undefined {
+  const nameUnit = `name the unit, as in "${type}:epoch-millis"`;
+  if (type === "integer")
+    return !unit && value.valueType === "timestampValue" ? nameUnit : undefined;
+  if (type !== "timestamp") return undefined;
+  if (value.valueType === "stringValue") {
+    const text = value.stringValue;
+    if (readTime(text)) return "it names no time zone";
+    const isDate = readTime(text, "dmy") ?? readTime(text, "mdy");
+    return isDate && "the order of its parts, or its century, would be a guess";
+  }
+  if (values.numberOf(value) === undefined) return undefined;
+  if (!unit) return nameUnit;
+  const other = otherUnitOf(unit, value);
+  return other && `it looks like a time in ${other}`;
 }

@@ -6,19 +6,14 @@ import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { pathOrder, valueOrder } from "../../datastore/wire/order.ts";
 import { type Range, storedPathSchema } from "../../selection/ranges/range.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
+import { timeSelector } from "../../selection/ranges/time-selector.ts";
 import { soleLeaf } from "../../selection/where/conditions.ts";
 import { PARENT, type Selection } from "../../selection/where/schema.ts";
-import {
-  roughlyBefore,
-  roughlyFrom,
-  type TimeFormat,
-  timeIn,
-} from "../../selection/where/time-format.ts";
+import { type TimeReading, timeIn } from "../../selection/where/time-format.ts";
 import { type Group, rankAt } from "./ranking.ts";
 
-export interface Keeping extends Selection {
+export interface Keeping extends Selection, TimeReading {
   property: string;
-  format: TimeFormat;
   per?: string;
 }
 
@@ -38,14 +33,16 @@ export class Groups {
   constructor(spec: Keeping, home: Partition) {
     this.#spec = spec;
     this.#home = home;
-    this.selector = new Selector(spec, home, [], spec.per === PARENT ? KEY_PROPERTY : spec.per);
+    this.selector = new Selector(spec, home, [], {
+      orderBy: spec.per === PARENT ? KEY_PROPERTY : spec.per,
+    });
   }
 
   /** Undefined for an entity that is never pruned, and is not counted among those kept. */
   place(entity: Entity): { name: GroupName; id: string; rank: string } | undefined {
-    const { property, format, per, scan } = this.#spec;
+    const { property, per, scan } = this.#spec;
     const time = soleLeaf(entity, property);
-    const micros = scan || time?.indexed ? timeIn(format, time?.value) : undefined;
+    const micros = scan || time?.indexed ? timeIn(this.#spec, time?.value) : undefined;
     if (micros === undefined || !this.selector.matches(entity)) return undefined;
     const rank = rankAt(micros, entity.key.path);
     const leaf = per === undefined ? undefined : soleLeaf(entity, per);
@@ -75,7 +72,7 @@ export class Groups {
   }
 
   group(name: GroupName): Group {
-    const { kind, per, property, format, scan, where = [], ancestor } = this.#spec;
+    const { kind, per, scan, where = [], ancestor } = this.#spec;
     const id = this.idOf(name);
     const rankOf = (entity: Entity): string | undefined => {
       const place = this.place(entity);
@@ -98,13 +95,8 @@ export class Groups {
       rankOf,
     };
     if (per !== undefined || scan || where.length > 0 || ancestor !== undefined) return whole;
-    const between: Group["between"] = (from, before) => {
-      const bounds = [
-        roughlyBefore(format, property, before),
-        ...(from === undefined ? [] : [roughlyFrom(format, property, from)]),
-      ];
-      return new Selector({ kind }, this.#home, bounds).ranges();
-    };
+    const between: Group["between"] = (from, before) =>
+      timeSelector({ kind }, this.#home, this.#spec, from, before).ranges();
     return { ...whole, between };
   }
 }

@@ -14,22 +14,18 @@ import {
 } from "../../jobs/operation.ts";
 import { sumAt } from "../../jobs/records/findings.ts";
 import { invalid } from "../../runtime/status.ts";
-import { Selector } from "../../selection/ranges/selector.ts";
+import { timeSelector } from "../../selection/ranges/time-selector.ts";
 import { selectionSource } from "../../selection/sources/selection-source.ts";
 import { soleLeaf } from "../../selection/where/conditions.ts";
 import { propertyOrParentSchema, propertySchema } from "../../selection/where/schema.ts";
-import {
-  roughlyBefore,
-  roughlyFrom,
-  timeFormatSchema,
-  timeIn,
-} from "../../selection/where/time-format.ts";
+import { isEpoch, timeFormatSchema, timeIn } from "../../selection/where/time-format.ts";
 import type { AggregatesConfig } from "../../totals/aggregates/settings.ts";
 import { withDependants } from "../cascade/index.ts";
 import { checkUnprotected, deleting } from "../common/deleting.ts";
 import { scopeFields, sourceOf } from "../common/scope.ts";
 import { Aggregated } from "./aggregated.ts";
 import { keepNewest } from "./keep-newest.ts";
+import { withWarnings } from "./with-warnings.ts";
 
 export const pruneSchema = z.strictObject({
   ...scopeFields,
@@ -39,6 +35,7 @@ export const pruneSchema = z.strictObject({
   keepNewest: numeric(z.int().min(1)).optional(),
   per: propertyOrParentSchema.optional(),
   format: timeFormatSchema.default("timestamp"),
+  anyEpoch: z.boolean().optional(),
   cascade: z.boolean().optional(),
 });
 type Spec = z.infer<typeof pruneSchema>;
@@ -59,18 +56,23 @@ export const prune: Operation<Configured<KindsConfig & AggregatesConfig>> = {
     }
     if (spec.per !== undefined && spec.keepNewest === undefined)
       throw invalid("per: goes only with keepNewest");
+    if (spec.anyEpoch && !isEpoch(spec.format))
+      throw invalid('anyEpoch: goes only with the format "epoch-seconds" or "epoch-millis"');
+    const cutoff = spec.keepNewest === undefined ? cutoffOf(spec, context) : undefined;
     const work =
       spec.keepNewest === undefined
         ? byAge(spec, context)
         : keepNewest(spec, spec.keepNewest, context);
     const aggregated = new Aggregated(context);
-    const roots = deciding(work, (decide) => aggregated.holdingBack(decide, false));
+    const held = deciding(work, (decide) => aggregated.holdingBack(decide, false));
+    const roots = withWarnings(held, spec, context, cutoff);
     const all = withDependants(roots, spec, context, (decide) =>
       aggregated.holdingBack(decide, true),
     );
     return {
       ...deciding(all, (decide) => aggregated.archiving(decide, spec)),
       reachedMs: work.reachedMs,
+      preview: roots.preview,
       open: (db) => aggregated.checkConfig(spec).then(() => all.open(db)),
     };
   },
@@ -78,25 +80,22 @@ export const prune: Operation<Configured<KindsConfig & AggregatesConfig>> = {
     sumAt(findings, "heldBack") > 0 ? { heldBack: sumAt(findings, "heldBack") } : undefined,
 };
 
+function cutoffOf({ before, olderThan = "0s" }: Spec, { startedAtMs }: JobContext): bigint {
+  return before === undefined
+    ? BigInt(Math.floor(startedAtMs) - durationMs(olderThan)) * 1000n
+    : parseTime(before);
+}
+
 function byAge(spec: Spec, context: JobContext): Work {
-  const { property, format, before, olderThan = "0s" } = spec;
-  const cutoff =
-    before === undefined
-      ? BigInt(Math.floor(context.startedAtMs) - durationMs(olderThan)) * 1000n
-      : parseTime(before);
+  const { property, before } = spec;
+  const cutoff = cutoffOf(spec, context);
   const { resumeFromMs } = context;
-  const bounds = [
-    roughlyBefore(format, property, cutoff),
-    ...(resumeFromMs === undefined
-      ? []
-      : [roughlyFrom(format, property, BigInt(resumeFromMs) * 1000n)]),
-  ];
+  const fromMicros = resumeFromMs === undefined ? undefined : BigInt(resumeFromMs) * 1000n;
   const source = sourceOf(spec, context, (home) =>
-    selectionSource(new Selector(spec, home, bounds)),
+    selectionSource(timeSelector(spec, home, spec, fromMicros, cutoff)),
   );
   const isOld = (row: EntityResult): boolean =>
-    source.matches(row) &&
-    (timeIn(format, soleLeaf(row.entity, property)?.value) ?? cutoff) < cutoff;
+    source.matches(row) && (timeIn(spec, soleLeaf(row.entity, property)?.value) ?? cutoff) < cutoff;
   // A scan crosses all deleted rows anyway, and a fixed cutoff is scheduled only for late rows.
   const advances = before === undefined && !spec.scan;
   return {

@@ -30,6 +30,12 @@ interface Pin {
   values: Value[];
 }
 
+interface Walk {
+  orderBy?: string;
+  /** Only these stretches of the index are read. Each is some ranges on the property that it goes by. */
+  within?: Condition[][];
+}
+
 /** A selection as the index ranges that cover it, and the test that each entity must then pass. */
 export class Selector {
   readonly #selection: Selection;
@@ -41,7 +47,12 @@ export class Selector {
   readonly #intervals: Interval[];
 
   /** `first` are conditions of the operation's own. The index serves them before any other, or goes by `orderBy`. */
-  constructor(selection: Selection, home: Partition, first: Condition[] = [], orderBy?: string) {
+  constructor(
+    selection: Selection,
+    home: Partition,
+    first: Condition[] = [],
+    { orderBy, within = [[]] }: Walk = {},
+  ) {
     this.#ancestor =
       selection.ancestor === undefined ? "" : pathOrder(pathFromJson(selection.ancestor));
     this.#selection = selection;
@@ -75,7 +86,9 @@ export class Selector {
     const ranges = served.filter(isRange);
     this.#property =
       orderBy ?? ranges.find(({ property }) => property !== KEY_PROPERTY)?.property ?? KEY_PROPERTY;
-    this.#intervals = intervalsOf(ranges.filter(({ property }) => property === this.#property));
+    const bounds = ranges.filter(({ property }) => property === this.#property);
+    const stretches = this.#property === KEY_PROPERTY ? [[]] : within;
+    this.#intervals = stretches.flatMap((stretch) => intervalsOf([...bounds, ...stretch]));
     let count = this.#intervals.length;
     bytesEach +=
       2 *

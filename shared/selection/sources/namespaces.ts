@@ -17,6 +17,12 @@ const tagSchema = z.union([
   z.object({ after: storedPathSchema }),
 ]);
 
+/** The namespace that reading this segment begins on, if it is such a step. */
+export function namespaceAt(segment: Segment | undefined): string | undefined {
+  const tag = segment?.type === "step" ? tagSchema.safeParse(segment.tag).data : undefined;
+  return tag && "namespace" in tag ? tag.namespace : undefined;
+}
+
 export function acrossNamespaces(sourceIn: (namespace: string) => Source): Source {
   return {
     mayRepeat: sourceIn("").mayRepeat,

@@ -92,10 +92,11 @@ export async function readRanges(
   const take = (wanted: number): Taken => {
     const rest: Segment[] = [];
     let rows: EntityResult[] = [];
+    const passed: EntityResult[] = [];
     let left = wanted;
     for (const { rows: read, after, range } of reads) {
       const head = read.slice(0, left);
-      rows.push(...head.filter(({ entity }) => counts(entity, range)));
+      for (const row of head) (counts(row.entity, range) ? rows : passed).push(row);
       rest.push(...after(head.length));
       left -= head.length;
     }
@@ -105,6 +106,7 @@ export async function readRanges(
     return {
       keys: rows.map(({ entity }) => entity.key),
       rows,
+      passed,
       rest: [...rest, ...segments.slice(reads.length)],
     };
   };

@@ -24,6 +24,8 @@ export interface Taken {
   keys: Key[];
   /** Those of them that exist. */
   rows: EntityResult[];
+  /** Index rows that do not stand for their entities, such as a list's. They may come again. */
+  passed?: EntityResult[];
   /** What is left to read afterwards. */
   rest: Segment[];
 }

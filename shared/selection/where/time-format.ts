@@ -1,21 +1,9 @@
 /** The ways in which applications store a time. */
 import { z } from "zod";
 import type { Value } from "../../datastore/wire/messages.ts";
-import {
-  formatTime,
-  MAX_MICROS,
-  MIN_MICROS,
-  microsOf,
-  readIsoTime,
-} from "../../datastore/wire/time.ts";
-import {
-  doubleValue,
-  integerValue,
-  numberOf,
-  stringValue,
-  timeValue,
-} from "../../datastore/wire/values.ts";
-import type { Condition } from "./conditions.ts";
+import { microsOf } from "../../datastore/wire/time.ts";
+import { numberOf } from "../../datastore/wire/values.ts";
+import { readTime } from "../../input/time.ts";
 
 export const timeFormatSchema = z.enum([
   "timestamp",
@@ -25,42 +13,53 @@ export const timeFormatSchema = z.enum([
 ]);
 export type TimeFormat = z.infer<typeof timeFormatSchema>;
 
+/** How a job reads the times in a property. */
+export interface TimeReading {
+  format: TimeFormat;
+  /** A number is in the format's unit even if it looks to be in another. */
+  anyEpoch?: boolean;
+}
+
 export const UNIT_MICROS = { "epoch-seconds": 1_000_000n, "epoch-millis": 1000n };
-/** A text's date can be a day ahead of UTC, and the bound is rounded down to a date. */
-const TEXT_MARGIN_MICROS = 2n * 86_400_000_000n;
+export type EpochFormat = keyof typeof UNIT_MICROS;
+
+const PER_SECOND = { seconds: 1, milliseconds: 1e3, microseconds: 1e6, nanoseconds: 1e9 };
+const OWN_UNIT = { "epoch-seconds": "seconds", "epoch-millis": "milliseconds" };
+
+/** The years 1980 to 2199, in seconds. They span less than a factor of 1,000, so no two units overlap. */
+export const PLAUSIBLE = { from: 315_532_800, to: 7_258_118_400 };
+/** 9999-12-31 in seconds. Many applications mean "never" by it. */
+const LAST_DAY = { from: 253_402_214_400, to: 253_402_300_800 };
+
+export function isEpoch(format: TimeFormat | undefined): format is EpochFormat {
+  return format === "epoch-seconds" || format === "epoch-millis";
+}
+
+/** The unit in which a number is a plausible date, if that is not the format's. */
+export function otherUnitOf(format: TimeFormat, value: Value | undefined): string | undefined {
+  if (!isEpoch(format)) return undefined;
+  const number = Number(numberOf(value));
+  const [unit] =
+    Object.entries(PER_SECOND).find(([, perSecond]) =>
+      [PLAUSIBLE, LAST_DAY].some(
+        ({ from, to }) => number >= from * perSecond && number < to * perSecond,
+      ),
+    ) ?? [];
+  return unit === OWN_UNIT[format] ? undefined : unit;
+}
 
 /** The time in microseconds, or undefined if the value is not a time in this format. */
-export function timeIn(format: TimeFormat, value: Value | undefined): bigint | undefined {
+export function timeIn(
+  { format, anyEpoch }: TimeReading,
+  value: Value | undefined,
+): bigint | undefined {
   if (format === "timestamp")
     return value?.valueType === "timestampValue" ? microsOf(value.timestampValue) : undefined;
   if (format === "iso-string")
-    return value?.valueType === "stringValue" ? readIsoTime(value.stringValue) : undefined;
+    return value?.valueType === "stringValue" ? readTime(value.stringValue)?.micros : undefined;
+  if (!anyEpoch && otherUnitOf(format, value)) return undefined;
   const number = numberOf(value);
   if (typeof number === "bigint") return number * UNIT_MICROS[format];
   const micros = Math.round((number ?? Number.NaN) * Number(UNIT_MICROS[format]));
   return Number.isFinite(micros) ? BigInt(micros) : undefined;
-}
-
-/** A condition that an index can serve and that every time before `micros` meets. Some later ones may too. */
-export function roughlyBefore(format: TimeFormat, property: string, micros: bigint): Condition {
-  return { property, op: "<", operands: [boundIn(format, micros, TEXT_MARGIN_MICROS)] };
-}
-
-/** The same for every time from `micros` on. */
-export function roughlyFrom(format: TimeFormat, property: string, micros: bigint): Condition {
-  return { property, op: ">=", operands: [boundIn(format, micros, -TEXT_MARGIN_MICROS / 2n)] };
-}
-
-function boundIn(format: TimeFormat, micros: bigint, marginMicros: bigint): Value {
-  if (format === "timestamp") return timeValue(micros);
-  if (format === "iso-string") {
-    const widened = micros + marginMicros;
-    // A colon sorts just after the digits.
-    if (widened > MAX_MICROS || widened < MIN_MICROS) return stringValue(widened > 0n ? ":" : "0");
-    return stringValue(formatTime(widened).slice(0, 10));
-  }
-  const unit = UNIT_MICROS[format];
-  if (micros % unit === 0n) return integerValue(micros / unit);
-  // A double's time is rounded to a microsecond, so one just short of the bound may have it.
-  return doubleValue((Number(micros) - (marginMicros < 0n ? 1 : 0)) / Number(unit));
 }

@@ -4,10 +4,12 @@ import { valueToJson } from "../../datastore/values/value-json.ts";
 import type { Entity, Partition, Value } from "../../datastore/wire/messages.ts";
 import { MAX_MICROS, MIN_MICROS } from "../../datastore/wire/time.ts";
 import { numberOf } from "../../datastore/wire/values.ts";
+import { readTime } from "../../input/time.ts";
 import { invalid } from "../../runtime/status.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { soleLeaf } from "../../selection/where/conditions.ts";
 import { combinations, valuesAt } from "../../selection/where/group-values.ts";
+import { isUnsorted } from "../../selection/where/text-times.ts";
 import { timeIn } from "../../selection/where/time-format.ts";
 import { Buckets } from "./buckets.ts";
 import { measuredBy } from "./definition.ts";
@@ -43,8 +45,14 @@ export class Grouping {
     this.#measured = measuredBy(definition);
   }
 
-  /** An entity's value in the index on the time, if it has just one. */
+  /** The value that puts an entity in a window. Without one, what it adds is final at once. */
   placeOf(entity: Entity): Value | undefined {
+    const value = this.indexedTime(entity);
+    return value && !isUnsorted(value) ? value : undefined;
+  }
+
+  /** An entity's value in the index on the time, if it has just one. */
+  indexedTime(entity: Entity): Value | undefined {
     const { time } = this.#definition;
     const leaf = time === undefined ? undefined : soleLeaf(entity, time);
     return leaf?.indexed ? leaf.value : undefined;
@@ -72,12 +80,12 @@ export class Grouping {
   }
 
   #timeOf(entity: Entity): number | undefined {
-    const value = this.placeOf(entity);
-    const micros = timeIn(this.#definition.format ?? "timestamp", value);
+    const value = this.indexedTime(entity);
+    const micros = timeIn({ format: this.#definition.format ?? "timestamp" }, value);
     if (micros === undefined || micros < MIN_MICROS || micros > MAX_MICROS) return undefined;
     // A bare date is that day wherever the aggregate is.
-    if (value?.valueType === "stringValue" && value.stringValue.length === 10)
-      return this.#buckets.startOfDate(value.stringValue);
+    const written = value?.valueType === "stringValue" ? readTime(value.stringValue) : undefined;
+    if (written?.upTo === "date") return this.#buckets.startOfDate(written.date);
     return Number((micros - MIN_MICROS) / 1000n + MIN_MICROS / 1000n);
   }
 }

@@ -13,7 +13,7 @@ import { timingOf } from "./definition.ts";
 import { isComparisonDue, movedOn, usable } from "./rounds.ts";
 import type { Aggregate, AggregatesConfig } from "./settings.ts";
 import { getState, STATES } from "./state.ts";
-import { rangesBetween } from "./timeline.ts";
+import { rangesBetween, rangesToBuild } from "./timeline.ts";
 
 /** Whatever stopped a run, or whoever, is unlikely to have changed its mind a minute later. */
 const REST_AFTER_STOP_MS = 10 * 60_000;
@@ -54,10 +54,7 @@ async function dueRun(
   if (!stored || !live) {
     const needed =
       (stored?.value.live && !stored.value.live.blank) ||
-      (await anyIn(
-        db,
-        rangesBetween(db, aggregate, undefined, nowMs - timingOf(aggregate).settleMs),
-      ));
+      (await anyIn(db, rangesToBuild(db, aggregate, nowMs - timingOf(aggregate).settleMs)));
     // A first build may be long, so it is listed, to be watched and steered.
     return needed ? { routine: false } : undefined;
   }

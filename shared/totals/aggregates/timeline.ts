@@ -10,6 +10,7 @@ import { doubleValue, integerValue, stringValue, timeValue } from "../../datasto
 import type { Range } from "../../selection/ranges/range.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { type Condition, compareValues } from "../../selection/where/conditions.ts";
+import { conditionsOf, spansBetween } from "../../selection/where/text-times.ts";
 import type { Definition } from "./settings.ts";
 
 function boundAt({ format = "timestamp" }: Definition, atMs: number): Value {
@@ -37,6 +38,22 @@ export function rangesBetween(
     ...bound("<", toMs),
     ...bound(">=", fromMs),
   ]).ranges();
+}
+
+/** What a build reads: all before a time, and the texts after it that do not sort by their date. */
+export function rangesToBuild(db: Database, definition: Definition, toMs: number): Range[] {
+  const { kind, namespace = "", time: property, format } = definition;
+  const earlier = rangesBetween(db, definition, undefined, toMs);
+  if (property === undefined || format !== "iso-string") return earlier;
+  // The first span ends at that date, and so is among the earlier ones.
+  const gaps = spansBetween(undefined, new Date(toMs).toISOString().slice(0, 10)).slice(1);
+  const later = new Selector(
+    { kind },
+    db.partition(namespace),
+    [{ property, op: ">=", operands: [boundAt(definition, toMs)] }],
+    { within: gaps.map((span) => conditionsOf(property, span)) },
+  );
+  return [...earlier, ...later.ranges()];
 }
 
 /** Gives the start of the window that a value lies in, or undefined if it is before them all. */
