@@ -32,7 +32,7 @@ interface Pin {
 
 interface Walk {
   orderBy?: string;
-  /** Only these stretches of the index are read. Each is some ranges on the property that it goes by. */
+  /** The stretches of the index that are worth reading, each as ranges on the property that it goes by. */
   within?: Condition[][];
 }
 
@@ -51,7 +51,7 @@ export class Selector {
     selection: Selection,
     home: Partition,
     first: Condition[] = [],
-    { orderBy, within = [[]] }: Walk = {},
+    { orderBy, within }: Walk = {},
   ) {
     this.#ancestor =
       selection.ancestor === undefined ? "" : pathOrder(pathFromJson(selection.ancestor));
@@ -87,8 +87,7 @@ export class Selector {
     this.#property =
       orderBy ?? ranges.find(({ property }) => property !== KEY_PROPERTY)?.property ?? KEY_PROPERTY;
     const bounds = ranges.filter(({ property }) => property === this.#property);
-    const stretches = this.#property === KEY_PROPERTY ? [[]] : within;
-    this.#intervals = stretches.flatMap((stretch) => intervalsOf([...bounds, ...stretch]));
+    this.#intervals = intervalsOf(bounds);
     let count = this.#intervals.length;
     bytesEach +=
       2 *
@@ -110,6 +109,9 @@ export class Selector {
       count *= values.length;
       this.#pins.push({ property, values });
     }
+    // The equalities come first, since they decide which composite index it takes.
+    if (within && this.#property !== KEY_PROPERTY && fits(count * within.length, 0))
+      this.#intervals = within.flatMap((stretch) => intervalsOf([...bounds, ...stretch]));
   }
 
   /** Whether an entity's key is enough to tell that it matches. */

@@ -3,7 +3,7 @@ import { formatTime, MAX_MICROS, MIN_MICROS } from "../../datastore/wire/time.ts
 import { doubleValue, integerValue, timeValue } from "../../datastore/wire/values.ts";
 import type { Condition } from "../where/conditions.ts";
 import type { Selection } from "../where/schema.ts";
-import { conditionsOf, spansBetween } from "../where/text-times.ts";
+import { ALL_TEXT, conditionsOf, spansBetween } from "../where/text-times.ts";
 import { type TimeFormat, UNIT_MICROS } from "../where/time-format.ts";
 import { Selector } from "./selector.ts";
 
@@ -27,7 +27,7 @@ export function timeSelector(
     fromMicros === undefined ? undefined : dateOf(fromMicros - DAY_MICROS),
     dateOf(beforeMicros + 2n * DAY_MICROS),
   );
-  return new Selector(selection, home, conditionsOf(property, [""]), {
+  return new Selector(selection, home, conditionsOf(property, ALL_TEXT), {
     within: spans.map((span) => conditionsOf(property, span)),
   });
 }

@@ -4,7 +4,7 @@ import { MAX_MICROS } from "../../datastore/wire/time.ts";
 import * as values from "../../datastore/wire/values.ts";
 import { conditionFromJson } from "../where/conditions.ts";
 import type { Selection } from "../where/schema.ts";
-import { conditionsOf, spansBetween, type TextSpan } from "../where/text-times.ts";
+import { ALL_TEXT, conditionsOf, spansBetween, type TextSpan } from "../where/text-times.ts";
 import { PLAUSIBLE, type TimeFormat, UNIT_MICROS } from "../where/time-format.ts";
 import { YEAR_2_MICROS, YEAR_9999_MICROS } from "../where/time-verdict.ts";
 import { boundAt, type Range } from "./range.ts";
@@ -41,7 +41,7 @@ export class TimeStretches {
     this.#time = time;
     const others = where.filter((json) => conditionFromJson(json, home).property !== time.property);
     const narrow = { kind, ancestor, where: others };
-    const ranges = this.#selector(narrow, [""]).ranges();
+    const ranges = this.#selector(narrow, ALL_TEXT).ranges();
     const isServed = ranges.length <= MAX_COMBINATIONS && ranges[0]?.property === time.property;
     this.#selection = isServed ? narrow : { kind };
   }
@@ -74,7 +74,7 @@ export class TimeStretches {
   }
 
   #rangesOf(stretches: Stretch[]): Range[] {
-    const whole = this.#texts([[""]]);
+    const whole = this.#texts([ALL_TEXT]);
     return stretches.flatMap(([from, to]) =>
       whole.map((range) => ({
         ...range,
@@ -119,7 +119,7 @@ function foreignTo(format: TimeFormat): Stretch[] {
       ],
     ),
     BOOLEANS,
-    [values.stringValue(""), values.stringValue("\u{10ffff}")],
+    [values.stringValue(ALL_TEXT[0]), values.stringValue(ALL_TEXT[1])],
     [values.doubleValue(PLAUSIBLE.from * Number(least)), values.doubleValue(PLAUSIBLE.to * 1e9)],
   ];
 }

@@ -8,9 +8,11 @@ import { stringValue } from "../../datastore/wire/values.ts";
 import { sortsByDate } from "../../input/time.ts";
 import type { Condition } from "./conditions.ts";
 
-/** The texts from one, and before another if there is one. */
-export type TextSpan = [from: string, to?: string];
-type Closed = Required<TextSpan>;
+/** The texts from one, and before another. */
+export type TextSpan = [from: string, to: string];
+
+/** Its end is the last character, which begins no real text. */
+export const ALL_TEXT: TextSpan = ["", "\u{10ffff}"];
 
 /** The centuries that hold enough times to be worth leaving unread. The last holds "never". */
 const CENTURIES = ["19", "20", "99"];
@@ -21,7 +23,7 @@ export function isUnsorted(value: Value | undefined): boolean {
 }
 
 /** The texts that go on from `prefix` with a digit. A colon sorts just after the digits. */
-function digitAfter(prefix: string): Closed {
+function digitAfter(prefix: string): TextSpan {
   return [`${prefix}0`, `${prefix}:`];
 }
 
@@ -31,7 +33,7 @@ function past(prefix: string): string {
 }
 
 /** Spans in which a text's place shows that its date is before `date`, or that it is not. */
-function sortedAround(date: string): { earlier: Closed[]; later: Closed[] } {
+function sortedAround(date: string): { earlier: TextSpan[]; later: TextSpan[] } {
   const [year, month] = [date.slice(0, 4), date.slice(0, 7)];
   // Each needs two digits, since "2026-1-31" sorts after "2026-09".
   const levels = [
@@ -41,10 +43,10 @@ function sortedAround(date: string): { earlier: Closed[]; later: Closed[] } {
   ];
   return {
     earlier: levels.flatMap(({ spans, start }) =>
-      spans.map(([from, to]): Closed => [from, compare(to, start) < 0 ? to : start]),
+      spans.map(([from, to]): TextSpan => [from, compare(to, start) < 0 ? to : start]),
     ),
     later: levels.flatMap(({ spans, end }) =>
-      spans.map(([from, to]): Closed => [compare(from, end) > 0 ? from : end, to]),
+      spans.map(([from, to]): TextSpan => [compare(from, end) > 0 ? from : end, to]),
     ),
   };
 }
@@ -58,15 +60,17 @@ export function spansBetween(fromDate?: string, beforeDate?: string): TextSpan[]
     .filter(([from, to]) => from < to)
     .sort(([a], [b]) => compare(a, b));
   const spans: TextSpan[] = [];
-  let at = "";
+  let [at] = ALL_TEXT;
   for (const [from, to] of passed) {
     if (at < from) spans.push([at, from]);
     if (at < to) at = to;
   }
-  return [...spans, [at]];
+  return [...spans, [at, ALL_TEXT[1]]];
 }
 
 export function conditionsOf(property: string, [from, to]: TextSpan): Condition[] {
-  const lower: Condition = { property, op: ">=", operands: [stringValue(from)] };
-  return to === undefined ? [lower] : [lower, { property, op: "<", operands: [stringValue(to)] }];
+  return [
+    { property, op: ">=", operands: [stringValue(from)] },
+    { property, op: "<", operands: [stringValue(to)] },
+  ];
 }

@@ -8,7 +8,7 @@ import { aggregate, DAY, rowsOf } from "../../support/aggregates.ts";
 import { at } from "../../support/awkward.ts";
 import { cli, folderWith } from "../../support/cli.ts";
 import { holds, whole } from "../../support/properties.ts";
-import { useStore } from "../../support/stores.ts";
+import { range, useStore } from "../../support/stores.ts";
 import { counts, startUpkeep } from "../../support/upkeep.ts";
 
 const store = useStore();
@@ -105,6 +105,23 @@ it.each([false, true])("prunes each spelling at its very time, with scan %s", as
   expect(warnings).toEqual([expect.stringContaining(`iso-string in ${UNREAD.length} entities`)]);
 });
 
+it("keeps to its composite index when a condition has too many values to skip later text", async () => {
+  await store.put([
+    [["Item", 1], { n: "Jun 7th, 2021", group: 1 }],
+    [["Item", 2], { n: "2025-01-01", group: 1 }],
+    [["Item", 3], { n: "2021-06-07", group: -1 }],
+  ]);
+  const job = await (await startUpkeep(store)).run({
+    type: "prune",
+    kind: "Item",
+    property: "n",
+    format: "iso-string",
+    before: "2022-01-01T00:00:00Z",
+    where: [["group", "in", range(60, (i) => i + 1)]],
+  });
+  expect([job.counts, await store.ids("Item")]).toEqual([counts(1, 1), [2, 3]]);
+});
+
 it("ranks each spelling by its time to keep the newest", async () => {
   await putAll();
   const job = await (await startUpkeep(store)).run({
@@ -190,7 +207,7 @@ it("looks for a date wherever any spelling of it sorts", () => {
   holds([whole(-30_000, 50_000), distance, distance], (day, back, on) => {
     const spans = spansBetween(iso(day - back), iso(day + 1 + on));
     for (const text of SPELL.map((spell) => spell(day))) {
-      const around = spans.filter(([from, to]) => from <= text && (to === undefined || text < to));
+      const around = spans.filter(([from, to]) => from <= text && text < to);
       expect([text, readDate(text, "dmy").slice(0, 10), around.length]).toEqual([
         text,
         iso(day),
