@@ -12,6 +12,7 @@ import { selectionSource } from "../selection/sources/selection-source.ts";
 import { kindSchema, pathSchema } from "../selection/where/schema.ts";
 import { withDependants } from "./cascade/index.ts";
 import { checkUnprotected, deleting } from "./common/deleting.ts";
+import { warningOfNever } from "./common/never-deleted.ts";
 import { scopeFields, sourceOf } from "./common/scope.ts";
 
 const MAX_KEYS = 10_000;
@@ -53,7 +54,8 @@ export const remove: Operation<Configured<KindsConfig>> = {
         keysOnly,
       ),
     );
-    return withDependants(work, wipe ? { dryRun: spec.dryRun, wipe } : spec, context);
+    if (wipe) return withDependants(work, { dryRun: spec.dryRun, wipe }, context);
+    return warningOfNever(withDependants(work, spec, context), spec, context);
   },
 };
 

@@ -1,13 +1,14 @@
-/** How a prune and an aggregate warn of an entity's time. Each adds its own advice. */
+/** How a job warns of an entity's time. Each type of job adds its own advice. */
 import { pathToJson } from "../../datastore/values/key-json.ts";
 import { valueToJson } from "../../datastore/values/value-json.ts";
 import type { Entity, Value } from "../../datastore/wire/messages.ts";
-import { show } from "../../input/json.ts";
+import { type Json, show } from "../../input/json.ts";
 import { uncounted, type Warning } from "../../jobs/records/warnings.ts";
 import type { Taken } from "../../selection/sources/source.ts";
 import { soleLeaf } from "../../selection/where/conditions.ts";
-import type { TimeFormat } from "../../selection/where/time-format.ts";
-import type { Verdict } from "../../selection/where/time-verdict.ts";
+import { isUnsorted } from "../../selection/where/text-times.ts";
+import { isEpoch, type TimeFormat, UNIT_MICROS } from "../../selection/where/time-format.ts";
+import { type Verdict, YEAR_9999_MICROS } from "../../selection/where/time-verdict.ts";
 
 type Check = (entity: Entity) => Warning | undefined;
 
@@ -29,6 +30,25 @@ export function warningOn({ key }: Entity, value: Value, cause: string, advice: 
     value: show(valueToJson(bare, partitionId)),
   };
   return { cause, advice, entities: 1, examples: [example] };
+}
+
+/** The end of a sentence on how to keep a "never" out of a job. */
+export function sparingAdvice(
+  time: { property: string; format: TimeFormat },
+  never: Verdict,
+): string {
+  const condition = [time.property, ...excluding(time.format, never)];
+  return `add the condition ${JSON.stringify(condition)} to where (--where).`;
+}
+
+/** A comparison that the value fails, and ordinary times pass. */
+function excluding(format: TimeFormat, { type, value }: Verdict): [op: string, operand: Json] {
+  const isLate = type === "late";
+  const op = isLate ? "<" : ">";
+  if (isEpoch(format)) return [op, isLate ? Number(YEAR_9999_MICROS / UNIT_MICROS[format]) : 0];
+  if (value.valueType !== "stringValue")
+    return [op, { $timestamp: `${isLate ? 9999 : 1970}-01-01T00:00:00Z` }];
+  return isUnsorted(value) ? ["!=", value.stringValue] : [op, isLate ? "9999" : "1970-01-02"];
 }
 
 /** The same check for the rows of the index on `property`, in which a list is met at each element. */

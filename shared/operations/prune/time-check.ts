@@ -1,7 +1,6 @@
 /** What a prune warns of: the times that it passes over, and those that probably mean "never". */
 import type { Database } from "../../datastore/calls/database.ts";
-import type { Entity, Partition, Value } from "../../datastore/wire/messages.ts";
-import type { Json } from "../../input/json.ts";
+import type { Entity, Partition } from "../../datastore/wire/messages.ts";
 import type { Decision } from "../../jobs/operation.ts";
 import type { Warning } from "../../jobs/records/warnings.ts";
 import type { Range } from "../../selection/ranges/range.ts";
@@ -10,11 +9,16 @@ import { TimeStretches } from "../../selection/ranges/time-stretches.ts";
 import type { Taken } from "../../selection/sources/source.ts";
 import { conditionFromJson, isRange, soleLeaf } from "../../selection/where/conditions.ts";
 import type { Selection } from "../../selection/where/schema.ts";
-import { isUnsorted } from "../../selection/where/text-times.ts";
-import { isEpoch, type TimeReading, UNIT_MICROS } from "../../selection/where/time-format.ts";
+import type { TimeReading } from "../../selection/where/time-format.ts";
 import { type Verdict, verdictOn, YEAR_9999_MICROS } from "../../selection/where/time-verdict.ts";
 import { survey } from "../common/survey.ts";
-import { alongIndex, causeOf, warningOn, warningsIn } from "../common/time-warnings.ts";
+import {
+  alongIndex,
+  causeOf,
+  sparingAdvice,
+  warningOn,
+  warningsIn,
+} from "../common/time-warnings.ts";
 
 const LEFT = "The prune leaves such entities alone.";
 const ADVICE = {
@@ -113,31 +117,18 @@ export class TimeCheck {
   }
 
   #onNever(
-    { type, value, micros }: Extract<Verdict, { micros: bigint }>,
+    verdict: Extract<Verdict, { micros: bigint }>,
     deleted: boolean | undefined,
     isTrial: boolean,
   ): string | undefined {
     const cutoff = this.#cutoff;
-    const isLate = type === "late";
-    const condition = JSON.stringify(this.#excluding(value, isLate));
-    const add = `add the condition ${condition} to where (--where).`;
-    if (deleted ?? (cutoff === undefined ? !isLate : micros < cutoff))
+    const isLate = verdict.type === "late";
+    const add = sparingAdvice(this.#spec, verdict);
+    if (deleted ?? (cutoff === undefined ? !isLate : verdict.micros < cutoff))
       return `The prune takes such entities for old ones. To spare them, ${add}`;
     if (!isLate) return undefined;
     if (cutoff === undefined)
       return `The prune takes such entities for the newest, and keeps them in place of others. To spare them without counting them, ${add}`;
     return isTrial ? "The prune spares such entities, since they never get old." : undefined;
-  }
-
-  /** A condition that this value fails, and ordinary times meet. */
-  #excluding(value: Value, isLate: boolean): Json[] {
-    const { property, format } = this.#spec;
-    const op = isLate ? "<" : ">";
-    if (isEpoch(format))
-      return [property, op, isLate ? Number(YEAR_9999_MICROS / UNIT_MICROS[format]) : 0];
-    if (value.valueType !== "stringValue")
-      return [property, op, { $timestamp: `${isLate ? 9999 : 1970}-01-01T00:00:00Z` }];
-    if (isUnsorted(value)) return [property, "!=", value.stringValue];
-    return [property, op, isLate ? "9999" : "1970-01-02"];
   }
 }

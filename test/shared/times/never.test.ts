@@ -93,3 +93,16 @@ it("tells a never from the true old times around it, however many those are", as
     expect.stringContaining('in 1 entity: ["Item",251]'),
   ]);
 });
+
+it.each([
+  ["a timestamp", at],
+  ["text", String],
+])("points out a never to a delete of all before %s", async (_, spell) => {
+  await put([YEAR_1, ZERO, "1999-01-01T00:00:00Z", LAST].map((time) => spell(time)));
+  const upkeep = await startUpkeep(store);
+  const spec = { type: "delete", kind: "Item", where: [["t", "<", spell(BEFORE.before)]] };
+  const warnings = await foreseen(upkeep, spec);
+  expect(warnings).toEqual([expect.stringContaining('"never" in 2 entities')]);
+  const job = await upkeep.run({ ...spec, where: [...spec.where, conditionIn(warnings[0])] });
+  expect([job.warnings, await store.ids("Item")]).toEqual([undefined, [1, 2, 4]]);
+});
