@@ -58,6 +58,28 @@ describe.skipIf(!BROWSER)("the console", () => {
     await sees(page, "Undone by");
   });
 
+  it("marks a job that has warnings, and repeats them before the real run", async () => {
+    await store.put([[["Item", 1], { t: 1_790_000_000 }]]);
+    const page = await open(`${(await startUpkeep(store)).url}/console#/new`);
+    await field(page, "Job").selectOption("prune");
+    await field(page, "Kind").fill("Item");
+    await field(page, "Time property").fill("t");
+    await field(page, "Stored as").selectOption("epoch-millis");
+    await button(page, "Dry run").click();
+    await isIn(page, "1 warning");
+    await sees(page, '"t" looks like seconds');
+    await button(page, "Run for real").click();
+    expect(await page.getByRole("dialog").innerText()).toContain('"t" looks like seconds');
+    await button(page, "Back").click();
+    await page.getByRole("link", { name: "Jobs" }).click();
+    await page.locator("td", { hasText: "1 warning" }).waitFor();
+
+    await page.getByRole("link", { name: "New job" }).click();
+    await page.getByLabel("Also take numbers that look to be in another unit").check();
+    await button(page, "Dry run").click();
+    await sees(page, "Item: 1 would be deleted");
+  });
+
   it("says what to do with an empty database, and stops and starts the budget", async () => {
     const upkeep = await startUpkeep(store);
     const page = await open(`${upkeep.url}/console`);
