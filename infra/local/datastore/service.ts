@@ -4,22 +4,28 @@ import type {
   Filter,
   Key,
   PropertyMask,
+  Timestamp,
 } from "../../../shared/datastore/wire/messages.ts";
 import { keyOrder } from "../../../shared/datastore/wire/order.ts";
-import type { DatastoreRpc, ReadOptions } from "../../../shared/datastore/wire/rpc.ts";
+import type {
+  DatastoreRpc,
+  ReadOptions,
+  TransactionOptions,
+} from "../../../shared/datastore/wire/rpc.ts";
 import { entityBytes } from "../../../shared/datastore/wire/size.ts";
 import { timestampOf } from "../../../shared/datastore/wire/time.ts";
 import type { Clock } from "../../../shared/runtime/clock.ts";
 import { invalid, StatusError } from "../../../shared/runtime/status.ts";
 import { aggregate } from "./queries/aggregation.ts";
 import { BATCH_BYTES, QueryRun } from "./queries/query.ts";
+import { ReadWindow } from "./read-window.ts";
 import type { ByteReader } from "./storage/byte-store.ts";
 import { checkKey, checkPartition, isComplete } from "./storage/limits.ts";
 import { masked } from "./storage/property-paths.ts";
 import type { Table } from "./storage/table.ts";
 import { applyWrites, checkWrites } from "./writes/commit.ts";
 import { EntityGroupLimits } from "./writes/entity-groups.ts";
-import { noReadTime, type Transactions } from "./writes/transactions.ts";
+import type { Transaction, Transactions } from "./writes/transactions.ts";
 
 const MAX_LOOKUP_KEYS = 1000;
 
@@ -29,6 +35,8 @@ export interface Behaviour {
   entityGroups?: boolean;
   /** The most rows that a query answers with at once. */
   batchRows?: number;
+  /** Point-in-time recovery is on. */
+  pitr?: boolean;
 }
 
 /** Datastore's v1 API over a table. */
@@ -36,25 +44,32 @@ export function datastoreService(
   table: Table,
   transactions: Transactions,
   clock: Clock,
-  { entityGroups, batchRows }: Behaviour = {},
+  { entityGroups, batchRows, pitr }: Behaviour = {},
 ): DatastoreRpc {
   const groupLimits = entityGroups ? new EntityGroupLimits(clock) : undefined;
+  const window = new ReadWindow(table, clock, pitr);
+
+  function begin(options: TransactionOptions | null | undefined): Transaction {
+    const time = options?.readOnly?.readTime;
+    return transactions.begin(options, time ? window.readerAt(time) : undefined);
+  }
 
   /** Runs a read, and in a read-write transaction notes it, to be repeated at the commit. */
   function read<T>(
     options: ReadOptions | null | undefined,
     answer: (reader: ByteReader) => T,
     touched: (result: T) => Key[],
-  ): T & { transaction?: Buffer } {
-    if (options?.readTime) throw noReadTime();
-    const begun = options?.newTransaction && transactions.begin(options.newTransaction);
+  ): T & { transaction?: Buffer; readTime: Timestamp } {
+    const past = options?.readTime && window.readerAt(options.readTime);
+    const readTime = options?.readTime ?? timestampOf(BigInt(table.readTime(clock.now())));
+    const begun = options?.newTransaction && begin(options.newTransaction);
     const transaction = options?.transaction ? transactions.use(options.transaction) : begun;
-    const result = answer(transaction?.snapshot ?? table.bytes);
+    const result = answer(past ?? transaction?.snapshot ?? table.bytes);
     if (transaction && !transaction.snapshot) {
       for (const key of touched(result)) transaction.locks.add(keyOrder(key));
       transaction.checks.push(() => isDeepStrictEqual(answer(table.bytes), result));
     }
-    return { ...result, transaction: begun && Buffer.from(begun.id) };
+    return { ...result, readTime, transaction: begun && Buffer.from(begun.id) };
   }
 
   return {
@@ -87,13 +102,13 @@ export function datastoreService(
       const partition = checkPartition(request.partitionId, request);
       if (entityGroups && request.readOptions?.transaction && !hasAncestor(query.filter))
         throw invalid("Only ancestor queries are allowed inside transactions.");
-      const { batch, transaction } = read(
+      const { batch, transaction, readTime } = read(
         request.readOptions,
         (reader) => ({ batch: new QueryRun(table, reader, partition, query).batch(batchRows) }),
         ({ batch }) => batch.entityResults.map(({ entity }) => entity.key),
       );
       return {
-        batch: { ...batch, entityResults: withMask(batch.entityResults, propertyMask) },
+        batch: { ...batch, readTime, entityResults: withMask(batch.entityResults, propertyMask) },
         transaction,
       };
     },
@@ -101,7 +116,7 @@ export function datastoreService(
     async runAggregationQuery(request) {
       const { aggregationQuery = noGql() } = request;
       const partition = checkPartition(request.partitionId, request);
-      const { aggregateProperties, transaction } = read(
+      const { aggregateProperties, transaction, readTime } = read(
         request.readOptions,
         (reader) => ({
           aggregateProperties: aggregate(
@@ -112,11 +127,14 @@ export function datastoreService(
         () => [],
       );
       const aggregationResults = [{ aggregateProperties }];
-      return { batch: { aggregationResults, moreResults: "NO_MORE_RESULTS" }, transaction };
+      return {
+        batch: { aggregationResults, moreResults: "NO_MORE_RESULTS", readTime },
+        transaction,
+      };
     },
 
     async beginTransaction({ transactionOptions }) {
-      return { transaction: Buffer.from(transactions.begin(transactionOptions).id) };
+      return { transaction: Buffer.from(begin(transactionOptions).id) };
     },
 
     async commit(request) {
@@ -137,6 +155,7 @@ export function datastoreService(
         () => keys.map(keyOrder),
         groupLimits && transactional ? () => groupLimits.admit(keys, apply) : apply,
       );
+      window.advance();
       return { ...reply, commitTime: transactional ? timestampOf(BigInt(version)) : undefined };
     },
 

@@ -93,6 +93,7 @@ export interface Query {
 export interface QueryBatch {
   entityResultType: "FULL" | "PROJECTION" | "KEY_ONLY";
   entityResults: EntityResult[];
+  readTime?: Timestamp | null;
   skippedResults: number;
   skippedCursor?: Buffer;
   endCursor: Buffer;

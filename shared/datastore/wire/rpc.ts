@@ -60,6 +60,7 @@ export interface DatastoreRpc {
     found: EntityResult[];
     missing: EntityResult[];
     deferred: Key[];
+    readTime?: Timestamp | null;
     transaction?: Buffer;
   }>;
   runQuery(
@@ -73,6 +74,7 @@ export interface DatastoreRpc {
     batch: {
       aggregationResults: { aggregateProperties: Properties }[];
       moreResults: "NO_MORE_RESULTS";
+      readTime?: Timestamp | null;
     };
     transaction?: Buffer;
   }>;

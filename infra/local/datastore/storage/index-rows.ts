@@ -90,6 +90,22 @@ export function indexRows(entity: Entity, composites: Index[]): string[] {
   return rows;
 }
 
+/** The row of the entity that a row of any index stands for. */
+export function entityRowOf(row: string): string {
+  if (row.startsWith("e")) return row;
+  const skip = (from: number, ends: string[]): number =>
+    ends.reduce((at, end) => row.indexOf(end, at) + 1, from);
+  let [start, ends] = [1, row.startsWith("k") ? ["\x00"] : ["\x00", "\x00", "\x00"]];
+  if (row.startsWith("c")) {
+    const [shape, end] = readText(row, 1);
+    const [, ancestor, columns]: [string, boolean, [string, boolean][]] = JSON.parse(shape);
+    const descending = [...(ancestor ? [false] : []), ...columns.map(([, each]) => each)];
+    [start, ends] = [end, descending.map((each) => (each ? "\xff" : "\x00"))];
+  }
+  const afterPartition = skip(start, ["\x00", "\x00", "\x00"]);
+  return `e${row.slice(start, afterPartition)}${row.slice(skip(afterPartition, ends))}`;
+}
+
 function checkEntries(entries: number): void {
   if (entries > MAX_INDEX_ENTRIES) {
     throw invalid(

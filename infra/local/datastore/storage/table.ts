@@ -5,6 +5,7 @@ import { keyOrder } from "../../../../shared/datastore/wire/order.ts";
 import { timestampOf } from "../../../../shared/datastore/wire/time.ts";
 import { StatusError } from "../../../../shared/runtime/status.ts";
 import { type ByteReader, type ByteStore, LAST } from "./byte-store.ts";
+import { History } from "./history.ts";
 import { compositePrefix, indexRows } from "./index-rows.ts";
 
 /** The layout of the file. A change to it, or to the sort order's bytes, needs a new number. */
@@ -27,13 +28,15 @@ export function entityCodec(protos: PackageDefinition): Codec {
 export class Table {
   readonly bytes: ByteStore;
   readonly composites: Index[];
+  readonly history: History;
   readonly #codec: Codec;
+  #lastReadMicros = 0;
 
   constructor(bytes: ByteStore, codec: Codec, composites: Index[]) {
     this.bytes = bytes;
     this.composites = composites;
     this.#codec = codec;
-    bytes.atomically(() => {
+    this.history = bytes.atomically(() => {
       const format = this.#setting("format") ?? FORMAT;
       if (format !== FORMAT) {
         const message = `the data has format ${format} and this Upkeep reads ${FORMAT}; upgrade Upkeep`;
@@ -41,6 +44,12 @@ export class Table {
       }
       this.#set("format", FORMAT);
       this.#rebuildComposites();
+      // A release that keeps no history may have written to the file since this one did.
+      if ((this.#setting("historyTo") ?? 1) !== this.version)
+        this.#set("historyFrom", this.version);
+      return new History(bytes, (stored) =>
+        indexRows(codec.deserialize(stored.subarray(HEADER_BYTES)), composites),
+      );
     });
   }
 
@@ -65,9 +74,21 @@ export class Table {
     return Number(this.#setting("version") ?? 1);
   }
 
+  /** The earliest time that the history could ever show, in microseconds. */
+  get historyFrom(): number {
+    return Number(this.#setting("historyFrom") ?? 0);
+  }
+
   /** Versions are commit times in microseconds, and rise even if the clock does not. */
   nextVersion(nowMs: number): number {
-    return this.#set("version", Math.max(this.version + 1, Math.floor(nowMs * 1000)));
+    const version = Math.max(this.version + 1, this.#lastReadMicros + 1, Math.floor(nowMs * 1000));
+    return this.#set("version", this.#set("historyTo", version));
+  }
+
+  /** The time of a read of the present. Every later commit is after it. */
+  readTime(nowMs: number): number {
+    this.#lastReadMicros = Math.max(this.#lastReadMicros, this.version, Math.floor(nowMs * 1000));
+    return this.#lastReadMicros;
   }
 
   /** Returns the number of index rows changed, or undefined if the content was the same. */
@@ -79,12 +100,16 @@ export class Table {
     const header = Buffer.allocUnsafe(HEADER_BYTES);
     header.writeDoubleBE(version, 0);
     header.writeDoubleBE(stored?.readDoubleBE(8) ?? version, 8);
+    if (stored) this.history.keep(row, stored, version);
     this.bytes.put(row, Buffer.concat([header, content]));
     return this.#reindex(old?.entity, entity);
   }
 
-  delete(old: Entity): number {
-    this.bytes.delete(`e${keyOrder(old.key)}`);
+  delete(old: Entity, version: number): number {
+    const row = `e${keyOrder(old.key)}`;
+    const stored = this.bytes.get(row);
+    if (stored) this.history.keep(row, stored, version);
+    this.bytes.delete(row);
     return this.#reindex(old, undefined);
   }
 

@@ -86,7 +86,7 @@ export function applyWrites(
 
       const sent = mutation.insert ?? mutation.update ?? mutation.upsert;
       if (!sent) {
-        if (old) indexUpdates += table.delete(old.entity);
+        if (old) indexUpdates += table.delete(old.entity, version);
         return { version: String(version) };
       }
       const merged = masked(sent.properties, mutation.propertyMask, old?.entity.properties);

@@ -37,15 +37,15 @@ export class Transactions {
     this.#clock = clock;
   }
 
-  begin(options: TransactionOptions | null | undefined): Transaction {
-    if (options?.readOnly?.readTime) throw noReadTime();
+  /** `past` is what a read-only transaction reads, if that is not the present. */
+  begin(options: TransactionOptions | null | undefined, past?: ByteReader): Transaction {
     this.#expire();
     const now = this.#clock.now();
     const transaction: Transaction = {
       id: randomBytes(12).toString("hex"),
       startedAt: now,
       usedAt: now,
-      snapshot: options?.readOnly && this.#bytes.snapshot(),
+      snapshot: past ? { ...past, release() {} } : options?.readOnly && this.#bytes.snapshot(),
       locks: new Set(),
       checks: [],
     };
@@ -105,8 +105,4 @@ export class Transactions {
       if (now - startedAt > MAX_AGE_MS || now - usedAt > MAX_IDLE_MS) this.end(id);
     }
   }
-}
-
-export function noReadTime(): StatusError {
-  return new StatusError("UNIMPLEMENTED", "The embedded Datastore keeps no history for readTime.");
 }
