@@ -18,6 +18,11 @@ export default defineConfig({
   // NDB and Objectify cache entities. Drop these keys there, or your application serves old data.
   // onChange: async ({ keys, namespace }) => {},
 
+  // Other databases, for `upkeep copy User --from production`.
+  sources: {
+    // production: { project: "shop-prod" },
+  },
+
   // Your own functions, for `upkeep backfill Order --transform addTax`.
   transforms: {
     // addTax: ({ properties }) => typeof properties.price === "number" ? { set: { price: properties.price * 1.25 } } : null,

@@ -16,6 +16,8 @@ export interface Change {
   after?: Properties;
   /** Other entities to write whole. They and this change are made together, or not at all. */
   puts?: Change[];
+  /** It is a delete whose one put is the same entity under another key. */
+  isMove?: boolean;
   /** How much it adds to `changed`, if not 1. With 0, a change that alters nothing is only a guard. */
   counts?: number;
   /** The job may change this entity in other pages too. */

@@ -65,9 +65,11 @@ export class Relocation {
     };
   }
 
-  /** The keys of the source whose copy would have this key. It cannot tell which of several namespaces that was. */
-  originals(copy: Key): Key[] {
-    const { source, namespace = copy.partitionId.namespaceId, kind, toKind } = this.#route;
+  /** The keys of the source whose copy would have this key. Where all namespaces go into one, it looks only in `among`. */
+  originals(copy: Key, among = ""): Key[] {
+    const { source, kind, toKind, toNamespace } = this.#route;
+    const { namespace = toNamespace === undefined ? copy.partitionId.namespaceId : among } =
+      this.#route;
     let paths: Key["path"][] = [[]];
     for (const each of copy.path) {
       const old = kind !== undefined && each.kind === toKind ? [{ ...each, kind }] : [];

@@ -3,6 +3,7 @@ import { onChangeSchema } from "../changes/outbox.ts";
 import { kindsSchema } from "../changes/settings.ts";
 import { jobSettingsSchema, pricesSchema } from "../jobs/settings.ts";
 import { transformSchema } from "../operations/backfill/settings.ts";
+import { sourcesSchema } from "../operations/copy/settings.ts";
 import type { JobSpec } from "../operations/job-spec.ts";
 import { schedulesSchema } from "../schedules/settings.ts";
 import { ruleSchema } from "../throttle/accounts/settings.ts";
@@ -14,6 +15,7 @@ export const configSchema = z.strictObject({
   throttle: settingsSchema.prefault({}),
   kinds: kindsSchema.default({}),
   onChange: onChangeSchema.optional(),
+  sources: sourcesSchema.default({}),
   transforms: z.record(z.string(), transformSchema).default({}),
   aggregates: aggregatesSchema.default({}),
   schedules: schedulesSchema.default({}),

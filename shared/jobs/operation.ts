@@ -28,7 +28,9 @@ export interface Decision {
   /** Entities that were counted as failed, and now are not. */
   recovered?: number;
   /** How the kinds' rules bind the changes, if not as they bind any job's. */
-  rules?: Partial<Pick<RuleContext, "origin" | "restricting" | "gone">>;
+  rules?: Partial<
+    Pick<RuleContext, "origin" | "restricting" | "gone" | "keepManaged" | "isComing">
+  >;
   /** From an operation that has taken its own changes through the rules. */
   writes?: Writes;
   /** Set by `afterRules`. */
@@ -80,6 +82,8 @@ export interface Work extends Pick<Source, "open" | "estimate"> {
   read(db: Database, segments: Segment[], limit: number): Promise<Page & { decide: Decide }>;
   /** What is left once every shard of a pass has finished. Passes count from 0. */
   after?(pass: number, findings: Findings, nextName: string): Segment[];
+  /** Where a segment's rows are, if that may be another database or time than `db`. */
+  databaseOf?(segment: Segment, db: Database): Database;
   /** Whether these must be done one after another, and so by one shard. */
   inOrder?(segments: Segment[]): boolean;
   /** For work that only one job at a time may do. */

@@ -11,6 +11,9 @@ import { backfill } from "./backfill/index.ts";
 import type { TransformsConfig } from "./backfill/settings.ts";
 import { DELETION_LOG } from "./cascade/deletion-log.ts";
 import { MARKS } from "./common/marks.ts";
+import { diff } from "./copy/diff.ts";
+import { copy } from "./copy/index.ts";
+import type { SourcesConfig } from "./copy/settings.ts";
 import { remove } from "./delete.ts";
 import { prune } from "./prune/index.ts";
 import { CUTOFFS } from "./prune/keep-newest.ts";
@@ -18,13 +21,15 @@ import { undo } from "./undo/index.ts";
 import { RESTORED } from "./undo/restored.ts";
 import { write } from "./write.ts";
 
-type OperationsConfig = ChangesConfig & AggregatesConfig & TransformsConfig;
+type OperationsConfig = ChangesConfig & AggregatesConfig & TransformsConfig & SourcesConfig;
 
 /** Every type of job. */
 export const OPERATIONS: Record<string, Operation<Configured<OperationsConfig>>> = {
   delete: remove,
   prune,
   backfill,
+  copy,
+  diff,
   audit,
   aggregate,
   adopt,

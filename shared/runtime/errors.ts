@@ -25,12 +25,17 @@ export type ErrorClass =
   /** This database answers only ancestor queries in a transaction. */
   | "ancestor-only"
   | "missing-index"
+  /** Datastore does not have the data as of the time that was asked for. */
+  | "outside-window"
   /** A commit applied although one of its guards did not hold. */
   | "guard-ignored"
   | "permanent";
 
-/** A "locking read" is one in a read-write transaction. */
-export type Call = "read" | "locking read" | "commit";
+/** A "locking read" is one in a read-write transaction, and a "past read" one at an earlier time. */
+export type Call = "read" | "locking read" | "past read" | "commit";
+
+const EXPIRED =
+  "the time in `at` has passed out of the window that Datastore keeps. What the job has done stays.";
 
 /** An error from a call to Datastore. */
 export class DatastoreError extends StatusError {
@@ -38,13 +43,25 @@ export class DatastoreError extends StatusError {
 
   constructor({ status, message }: StatusError, errorClass: ErrorClass) {
     // To a caller, a commit's NOT_FOUND or FAILED_PRECONDITION would mean that a repeat is useless.
-    super(errorClass === "conflict" ? "ABORTED" : status, message);
+    super(
+      errorClass === "conflict" ? "ABORTED" : status,
+      errorClass === "outside-window" ? `${EXPIRED} Datastore says: ${message}` : message,
+    );
     this.errorClass = errorClass;
   }
 }
 
 /** `call` is absent for an error that is not Datastore's. */
-export function classify({ status, message }: StatusError, call?: Call): ErrorClass {
+export function classify(error: StatusError, call?: Call): ErrorClass {
+  const { status, message } = error;
+  if (call === "past read") {
+    const usual = classify(error, "read");
+    const isOfTime =
+      status === "INVALID_ARGUMENT"
+        ? /read.?time|minute/i.test(message)
+        : status === "FAILED_PRECONDITION" && usual !== "missing-index";
+    return isOfTime ? "outside-window" : usual;
+  }
   switch (status) {
     case "UNAVAILABLE":
       return "unavailable";

@@ -19,7 +19,7 @@ export async function indexesFor(
 ): Promise<{ index: Index; query: Query }[]> {
   const needs: { index: Index; query: Query }[] = [];
   const rpc: DatastoreRpc = {
-    lookup: async () => ({ found: [], missing: [], deferred: [] }),
+    lookup: async ({ readOptions }) => ({ found: [], missing: [], deferred: [], ...readOptions }),
     async runQuery({ query = {} }) {
       const index = compositeFor(query);
       if (index) needs.push({ index, query });

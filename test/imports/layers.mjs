@@ -35,6 +35,7 @@ export const LAYERS = [
   ["shared/operations/common"],
   ["shared/operations/cascade"],
   under("shared/operations", "aggregate audit backfill prune undo"),
+  ["shared/operations/copy"],
   ["shared/operations"],
   ["shared/config"],
   ["shared/client"],

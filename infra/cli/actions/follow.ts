@@ -1,5 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import type { JobView } from "../../../shared/jobs/view/schema.ts";
+import { foundDifferences } from "../../../shared/operations/copy/diff-report.ts";
 import { isRetryable } from "../../../shared/runtime/errors.ts";
 import type { Target, TargetOptions } from "../options/target.ts";
 import { describeJob } from "../terminal/describe-job.ts";
@@ -72,7 +73,7 @@ export async function follow(
   show(job);
   if (isActive(job)) note(`The job goes on. Stop it with: upkeep jobs cancel ${job.id}${flags}`);
   if (job.state === "paused") note(`Go on with: upkeep jobs resume ${job.id}${flags}`);
-  if (job.state !== "done") process.exitCode = EXIT.failed;
+  if (job.state !== "done" || foundDifferences(job)) process.exitCode = EXIT.failed;
   return job;
 }
 

@@ -76,6 +76,26 @@ export function addStartCommands(program: Command): void {
       .option("--force", "also write entities that need no change"),
   );
   starter(
+    withSidesFlags(
+      program
+        .command("copy")
+        .description("copy or move a selection to another kind or namespace, or from elsewhere"),
+    )
+      .option(
+        "--existing <what>",
+        "for an entity that is there and differs: fail (default), keep or replace",
+        single(),
+      )
+      .option("--move", "delete each entity in the commit that writes its copy")
+      .option("--transform <name>", "a function from the config, to edit on the way", single()),
+  );
+  starter(
+    withSidesFlags(
+      program.command("diff").description("compare the two sides of a copy; exit 1 if they differ"),
+    ),
+    { changes: false },
+  );
+  starter(
     program
       .command("audit")
       .description("report a kind's types, index flags, gaps and sizes")
@@ -87,6 +107,17 @@ export function addStartCommands(program: Command): void {
       .description("put existing entities under the config's unique, and list the duplicates")
       .argument("<kind>"),
   );
+}
+
+function withSidesFlags(command: Command): Command {
+  return command
+    .argument("[kind]")
+    .option("--all", "in place of a kind: every kind")
+    .option("--from <source>", "read this one of the config's sources", single())
+    .option("--at <time>", "read as of this time, like 2026-01-31T09:00:00Z", single())
+    .option("--to-kind <kind>", "the kind of the copies", single())
+    .option("--to-namespace <name>", "the namespace of the copies", single())
+    .option("--descendants", "also take all that is under each entity");
 }
 
 export function withSelectionFlags(command: Command): Command {
@@ -102,9 +133,29 @@ export function withSelectionFlags(command: Command): Command {
     .option("--scan", "test conditions in the worker: needs no index, reads the whole kind");
 }
 
-function starter(command: Command): void {
-  withSelectionFlags(command)
-    .option("--all-namespaces", "the same selection in every namespace")
+function starter(command: Command, { changes = true } = {}): void {
+  withSelectionFlags(command).option("--all-namespaces", "the same selection in every namespace");
+  withRunningFlags(changes ? withSafetyFlags(command) : command, changes).action(
+    (kind: string | undefined, options: StartOptions) =>
+      start({ type: command.name(), kind }, options),
+  );
+}
+
+export type StartOptions = FollowOptions & { yes?: boolean };
+
+/** Starts and follows the job that has these fields, and those of the options that are not about how to reach it. */
+export function start(given: object, options: StartOptions): Promise<void> {
+  const { url, project, database, config, json, detach, yes, ...fields } = options;
+  // The functions check it, so that their message is the only one.
+  const spec = z.custom<JobSpec>().parse({ ...given, ...fields });
+  return withTarget(options, async (target) => {
+    if (!yes) await confirm(target.client, spec);
+    await started(target, await target.client.startJob(spec), options);
+  });
+}
+
+export function withSafetyFlags(command: Command): Command {
+  return command
     .optionsGroup("Safety:")
     .option(
       "--max-entities <n>",
@@ -116,25 +167,15 @@ function starter(command: Command): void {
       "keep what is needed to undo it for this long, like 7d",
       single(),
     );
-
-  withRunningFlags(command).action(
-    (kind: string | undefined, options: FollowOptions & { yes?: boolean }) => {
-      const { url, project, database, config, json, detach, yes, ...fields } = options;
-      // The functions check it, so that their message is the only one.
-      const spec = z.custom<JobSpec>().parse({ type: command.name(), kind, ...fields });
-      return withTarget(options, async (target) => {
-        if (!yes) await confirm(target.client, spec);
-        await started(target, await target.client.startJob(spec), options);
-      });
-    },
-  );
 }
 
-export function withRunningFlags(command: Command): Command {
+export function withRunningFlags(command: Command, changes = true): Command {
+  if (changes)
+    command
+      .optionsGroup("Safety:")
+      .option("--dry-run", "change nothing; give counts, samples and the price")
+      .option("-y, --yes", "do not ask before destroying data");
   command
-    .optionsGroup("Safety:")
-    .option("--dry-run", "change nothing; give counts, samples and the price")
-    .option("-y, --yes", "do not ask before destroying data")
     .optionsGroup("Running:")
     .option("--rate <n>", "at most this many entities a second", single(flags.number))
     .option("--max-shards <n>", "at most this many workers at once", single(flags.number));

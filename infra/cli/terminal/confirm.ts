@@ -15,8 +15,10 @@ export async function confirm(
   spec: JobSpec & Record<string, unknown>,
 ): Promise<void> {
   const destroys =
-    ["delete", "prune"].includes(spec.type) ||
-    DESTRUCTIVE.some((field) => spec[field] !== undefined);
+    spec.type === "copy"
+      ? spec.move || spec.existing === "replace"
+      : ["delete", "prune"].includes(spec.type) ||
+        DESTRUCTIVE.some((field) => spec[field] !== undefined);
   if (!destroys || spec.dryRun) return;
   // This also checks the spec, so that a mistake is reported before the question.
   const { total, warnings = [] } = await client.estimateJob(spec);
@@ -24,14 +26,15 @@ export async function confirm(
     total === undefined
       ? "an uncounted number of entities"
       : `up to ${count(total)} ${total === 1 ? "entity" : "entities"}`;
+  const more = spec.cascade
+    ? ", and all that depends on them"
+    : spec.descendants
+      ? ", descendants included"
+      : "";
   const undo = spec.undoFor
     ? `It can be undone for ${spec.undoFor}.`
     : `It cannot be undone${spec.drop ? "" : " without --undo-for"}.`;
-  note(
-    printable(
-      `${subjectOf(spec)}: ${scope}${spec.cascade ? ", and all that depends on them" : ""}. ${undo}`,
-    ),
-  );
+  note(printable(`${subjectOf(spec)}: ${scope}${more}. ${undo}`));
   for (const warning of warnings) note(printable(`Warning: ${warning}`));
   if (!process.stdin.isTTY)
     throw invalid(

@@ -1,8 +1,10 @@
 /** Jobs in words. */
+
 import { z } from "zod";
 import { countWarnings, describeWait, subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { FailureView, JobView } from "../../../shared/jobs/view/schema.ts";
 import { auditReportSchema } from "../../../shared/operations/audit/report-schema.ts";
+import { diffReportSchema, VERDICTS } from "../../../shared/operations/copy/diff-report.ts";
 import { count, money } from "../../../shared/runtime/format.ts";
 import { describeAudit } from "./describe-audit.ts";
 import { table } from "./output.ts";
@@ -54,6 +56,19 @@ function describeReport({ report }: JobView): string[] {
   ].map((line) => `    ${line}`);
 }
 
+function describeDiff(job: JobView): string[] {
+  const report = diffReportSchema.safeParse(job.report).data;
+  if (!report) return [];
+  const { samples, ...counts } = report;
+  const lines = VERDICTS.filter((verdict) => verdict !== "same").flatMap((verdict) =>
+    samples[verdict].map(
+      ({ key, namespace, properties }) =>
+        `    ${describeFailure({ key, namespace, cause: properties ? `differs in ${properties.join(", ")}` : verdict })}`,
+    ),
+  );
+  return [`  compared: ${figures(counts)}`, ...lines];
+}
+
 function describeSamples({ samples = [] }: JobView): string[] {
   const lines = samples.flatMap(({ before, after }) => [
     ...(before ? [`    - ${JSON.stringify(before)}`] : []),
@@ -84,6 +99,7 @@ export function describeJob(job: JobView): string[] {
     `  entities: ${figures(counts)}`,
     ...describeKinds(job),
     ...describeReport(job),
+    ...describeDiff(job),
     `  billed:   ${cost(job)}`,
     ...(realRun ? [`  real run: about ${cost(realRun)}`] : []),
     ...describeSamples(job),

@@ -114,9 +114,9 @@ function applyAll(
       return context.space.allOrNothing(() => {
         const change = typeof proposal === "function" ? proposal() : proposal;
         if (!change) return [];
-        const isJob = context.origin !== "write";
+        const edits = context.origin !== "write" && !context.keepManaged;
         return withPuts(change).map((each) =>
-          apply(context, each, index++, isJob && each === change),
+          apply(context, each, index++, edits && each === change),
         );
       });
     } catch (error) {

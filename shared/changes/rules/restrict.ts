@@ -67,7 +67,7 @@ export class Restrictions {
       const check = async (key: Key): Promise<void> => {
         const id = keyOrder(key);
         for (let limit = found.get(id)?.limit ?? 1, known = found.get(id)?.keys; ; limit *= 16) {
-          const keys = known ?? (await this.#present(key, reference, limit));
+          const keys = known ?? (await this.#present(this.#db, [key], reference, limit));
           found.set(id, { keys, limit });
           const staying = keys.find((each) => !changed.has(keyOrder(each)));
           if (staying) return void refused.set(id, new Restricted(staying, reference));
@@ -104,7 +104,7 @@ export class Restrictions {
       if (deletes.length === 0) return [];
       const changed = new Set(changes.map(({ key }) => keyOrder(key)));
       const isFree = async (db: Database, group: Key[]): Promise<boolean> =>
-        (await referrers(db, group, reference, changed.size)).every((key) =>
+        (await this.#present(db, group, reference, changed.size)).every((key) =>
           changed.has(keyOrder(key)),
         );
       const areFree = async (db: Database): Promise<boolean> =>
@@ -115,10 +115,15 @@ export class Restrictions {
     });
   }
 
-  /** The referrers that a dry run has not taken as deleted: all of them, or more than `limit`. */
-  async #present(target: Key, reference: Reference, limit: number): Promise<Key[]> {
+  /** The referrers that are not taken as deleted: all of them, or more than `limit`. */
+  async #present(
+    db: Database,
+    targets: Key[],
+    reference: Reference,
+    limit: number,
+  ): Promise<Key[]> {
     for (let asked = limit; ; asked *= 16) {
-      const keys = await referrers(this.#db, [target], reference, asked);
+      const keys = await referrers(db, targets, reference, asked);
       const isGone = await this.#gone(keys);
       const present = keys.filter((key) => !isGone(key));
       if (keys.length <= asked || present.length > limit) return present;

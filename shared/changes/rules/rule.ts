@@ -8,7 +8,7 @@ import type { Slot, Workspace } from "../workspace.ts";
 /** Who asks for a change. Imports and deferred requests are writes. */
 export type Origin = "write" | "job" | "undo";
 
-/** Says which of some keys a dry run has already taken as deleted. */
+/** Says which of some keys are to be taken as deleted, as by an earlier page of a dry run. */
 export type Gone = (keys: Key[]) => Promise<(key: Key) => boolean>;
 
 /** What holds for all the changes of one commit. */
@@ -21,8 +21,10 @@ export interface RuleContext {
   nowMs: number;
   /** No other commit has this one. */
   id: string;
-  /** The timestamps and numbers that a write gives stand. */
+  /** The changes give whole entities, whose timestamps and numbers stand. */
   keepManaged?: boolean;
+  /** Whether a later commit of the same job is to create an entity, so that it may be referred to now. */
+  isComing?(key: Key): boolean;
   /** The id of the job, if it is a dry run. */
   dryRun?: string;
   gone?: Gone;

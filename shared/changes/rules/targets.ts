@@ -13,7 +13,7 @@ import { isWritten } from "../workspace.ts";
 import type { Rule, Step } from "./rule.ts";
 
 /** It only takes note of a missing target, since a later change of the same commit may create it. */
-export const noteTargets: Rule = (step, { space }) => {
+export const noteTargets: Rule = (step, { space, isComing }) => {
   const { key, before, after, settings } = step;
   for (const [property, { kind }] of Object.entries(settings.references)) {
     const valuesOf = (properties: Properties = {}): Value[] =>
@@ -28,7 +28,7 @@ export const noteTargets: Rule = (step, { space }) => {
       if (value.valueType === "keyValue" && kindOf(value.keyValue) !== kind)
         throw refusal(value.keyValue, `is not of the kind ${show(kind)}`);
       const target = targetOf(value, kind, key);
-      if (!target || !isLocal(space.db, target)) continue;
+      if (!target || !isLocal(space.db, target) || isComing?.(target)) continue;
       const slot = space.read(target);
       step.targets ??= [];
       step.targets.push({

@@ -1,15 +1,15 @@
 import { type Clock, systemClock } from "../../runtime/clock.ts";
 import { type Call, classify, DatastoreError, hasClass } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
-import type { EntityResult, Key, Mutation, Partition, Query } from "../wire/messages.ts";
+import type { EntityResult, Key, Mutation, Partition, Query, Timestamp } from "../wire/messages.ts";
 import { OWN_NAMESPACE } from "../wire/names.ts";
-import { keyOrder } from "../wire/order.ts";
-import type { CallOptions, DatastoreRpc, Target } from "../wire/rpc.ts";
+import type { CallOptions, DatastoreRpc, ReadOptions, Target } from "../wire/rpc.ts";
 import { entityBytes } from "../wire/size.ts";
 import { numberOf } from "../wire/values.ts";
 import { addBilled, type Billed, billFor, NOTHING_BILLED } from "./billed.ts";
 import { ConcurrencyMode, groupOf, groupsOf } from "./entity-groups.ts";
 import { checkNoneSkipped } from "./ignored-guards.ts";
+import { lookupInOrder, MAX_FRUITLESS_CALLS, noHeadway } from "./lookup.ts";
 
 export interface Batch {
   rows: EntityResult[];
@@ -18,9 +18,7 @@ export interface Batch {
   endCursor: Buffer;
 }
 
-const MAX_LOOKUP_KEYS = 1000;
 const MAX_ALLOCATED_KEYS = 500;
-const MAX_FRUITLESS_CALLS = 5;
 /** A caller may be waiting, and may need several probes. */
 const PROBE_TIMEOUT_MS = 10_000;
 
@@ -54,6 +52,7 @@ export class Database {
   #learnt: Learnt;
   #meter: Meter = { billed: { ...NOTHING_BILLED }, requests: 0, groupWaitedMs: 0 };
   #queries: { options?: CallOptions; transaction?: Buffer } = {};
+  #readTime: Timestamp | undefined;
 
   constructor(rpc: DatastoreRpc, target: Target, clock = systemClock) {
     this.#rpc = rpc;
@@ -65,7 +64,7 @@ export class Database {
   /** The same database with a tally of its own. */
   fork(): Database {
     const fork = new Database(this.#rpc, this.#target, this.clock);
-    fork.#learnt = this.#learnt;
+    [fork.#learnt, fork.#readTime] = [this.#learnt, this.#readTime];
     return fork;
   }
 
@@ -78,6 +77,13 @@ export class Database {
   forQueries(queries: { options?: CallOptions; transaction?: Buffer }): Database {
     const view = this.fork();
     [view.#meter, view.#queries] = [this.#meter, queries];
+    return view;
+  }
+
+  /** Another database, or this one as it was at `readTime`, for reads that go on the same tally. */
+  elsewhere(target: Target, readTime?: Timestamp): Database {
+    const view = new Database(this.#rpc, target, this.clock);
+    [view.#meter, view.#queries, view.#readTime] = [this.#meter, this.#queries, readTime];
     return view;
   }
 
@@ -129,34 +135,25 @@ export class Database {
     maxBytes: number,
     transaction?: Buffer,
   ): Promise<(EntityResult | undefined)[]> {
-    const readOptions = transaction && { transaction };
-    const orders = keys.map(keyOrder);
-    const found = new Map<string, EntityResult>();
-    let pending = [...new Map(keys.map((key, i) => [orders[i], key])).values()];
-    let answered = keys.length;
-    for (let fruitless = 0, bytes = 0; pending.length > 0; ) {
-      if (bytes >= maxBytes) {
-        const unanswered = new Set(pending.map(keyOrder));
-        answered = Math.max(
-          1,
-          orders.findIndex((order) => unanswered.has(order)),
-        );
-        pending = pending.filter((key) => keyOrder(key) === orders[0]);
-        if (pending.length === 0) break;
-      }
-      const asked = pending.slice(0, MAX_LOOKUP_KEYS);
-      const reply = await this.#call(transaction ? "locking read" : "read", (rpc) =>
+    const [call, readOptions] = this.#reading(transaction);
+    return lookupInOrder(keys, maxBytes, async (asked) => {
+      const reply = await this.#call(call, (rpc) =>
         rpc.lookup({ ...this.#target, keys: asked, readOptions }),
       );
       this.#learnt.mode.limiter?.saw(reply.found);
       this.#meter.billed.reads += asked.length - reply.deferred.length;
-      for (const row of reply.found) found.set(keyOrder(row.entity.key), row);
-      pending = [...reply.deferred, ...pending.slice(MAX_LOOKUP_KEYS)];
-      if (pending.length > 0) for (const { entity } of reply.found) bytes += entityBytes(entity);
-      fruitless = reply.deferred.length < asked.length ? 0 : fruitless + 1;
-      if (fruitless === MAX_FRUITLESS_CALLS) throw noHeadway("a lookup");
+      if (this.#readTime && !reply.readTime) throw readTimeIgnored();
+      return reply;
+    });
+  }
+
+  /** Keeps Datastore from ever allocating the ids of these keys. */
+  async reserveIds(all: Key[]): Promise<void> {
+    const keys = all.filter(({ path }) => Number(path.at(-1)?.id) > 0);
+    for (let i = 0; i < keys.length; i += MAX_ALLOCATED_KEYS) {
+      const some = keys.slice(i, i + MAX_ALLOCATED_KEYS);
+      await this.#call("read", (rpc) => rpc.reserveIds({ ...this.#target, keys: some }));
     }
-    return orders.slice(0, answered).map((order) => found.get(order));
   }
 
   /** The keys, each of which ends in a kind, with new ids. */
@@ -176,9 +173,10 @@ export class Database {
   async query(partitionId: Partition, query: Query): Promise<Batch> {
     let startCursor = query.startCursor ?? Buffer.alloc(0);
     const { options, transaction } = this.#queries;
-    const where = { ...this.#target, partitionId, readOptions: transaction && { transaction } };
+    const [call, readOptions] = this.#reading(transaction);
+    const where = { ...this.#target, partitionId, readOptions };
     for (let fruitless = 0; fruitless < MAX_FRUITLESS_CALLS; ) {
-      const { batch } = await this.#call(transaction ? "locking read" : "read", (rpc) =>
+      const { batch } = await this.#call(call, (rpc) =>
         rpc.runQuery({ ...where, query: { ...query, startCursor } }, options),
       );
       const { entityResults: rows, moreResults, endCursor } = batch;
@@ -217,12 +215,10 @@ export class Database {
 
   async count(partitionId: Partition, nestedQuery: Query, upTo: number): Promise<number> {
     const aggregations = [{ alias: "n", count: { upTo: { value: String(upTo) } } }];
-    const request = {
-      ...this.#target,
-      partitionId,
-      aggregationQuery: { nestedQuery, aggregations },
-    };
-    const { batch } = await this.#call("read", (rpc) =>
+    const [call, readOptions] = this.#reading();
+    const aggregationQuery = { nestedQuery, aggregations };
+    const request = { ...this.#target, partitionId, readOptions, aggregationQuery };
+    const { batch } = await this.#call(call, (rpc) =>
       rpc.runAggregationQuery(request, this.#queries.options),
     );
     const count = Number(numberOf(batch.aggregationResults[0]?.aggregateProperties.n) ?? 0);
@@ -264,6 +260,11 @@ export class Database {
     }
   }
 
+  #reading(transaction?: Buffer): [Call, ReadOptions?] {
+    if (this.#readTime) return ["past read", { readTime: this.#readTime }];
+    return transaction ? ["locking read", { transaction }] : ["read"];
+  }
+
   async #commit(mutations: Mutation[], transaction?: Buffer): Promise<string[]> {
     const { mutationResults } = await this.#call("commit", (rpc) =>
       rpc.commit({
@@ -288,6 +289,9 @@ export class Database {
   }
 }
 
-function noHeadway(call: string): StatusError {
-  return new StatusError("UNAVAILABLE", `Datastore keeps answering ${call} without making headway`);
+function readTimeIgnored(): StatusError {
+  return new StatusError(
+    "FAILED_PRECONDITION",
+    "at: this Datastore ignores the time of a read and answers with today's data, as Google's Datastore emulator does",
+  );
 }

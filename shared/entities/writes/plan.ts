@@ -34,7 +34,12 @@ type EntityWrite = Extract<Write, { key: Key }>;
 
 export async function planWrites(planning: Planning, all: Write[]): Promise<Plan> {
   const space = new Workspace(planning.db);
-  const writes = all.slice(0, await load(planning, space, all));
+  // Imported ids were allocated elsewhere, and this database could allocate them again.
+  const imported = all.flatMap((write) =>
+    planning.keepManaged && "properties" in write && !write.allocates ? write.key : [],
+  );
+  const [count] = await Promise.all([load(planning, space, all), planning.db.reserveIds(imported)]);
+  const writes = all.slice(0, count);
   const proposals = writes.map((write): Proposal => {
     if (write.op === "increment") return () => increment(planning, space, write);
     return () => {

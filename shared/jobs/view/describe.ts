@@ -35,7 +35,26 @@ export function subjectOf(spec: JobView["spec"]): string {
       : "";
   if (Array.isArray(spec.keys))
     return `${verb} ${count(spec.keys.length)} key${spec.keys.length === 1 ? "" : "s"}${where}`;
+  if (spec.type === "copy" || spec.type === "diff") return subjectOfCopy(spec, where);
   return spec.kind === undefined
     ? `${verb} namespace "${spec.namespace}"`
     : `${verb} ${spec.kind}${where}`;
+}
+
+function subjectOfCopy(spec: JobView["spec"], where: string): string {
+  const { type, kind = "every kind", from, at, toKind, toNamespace, move, dryRun } = spec;
+  const target = [toKind, toNamespace !== undefined && `namespace "${toNamespace}"`].filter(
+    Boolean,
+  );
+  const verb =
+    type === "diff" ? type : move ? "move" : from || target.length > 0 ? type : "restore";
+  return [
+    dryRun && "dry run of",
+    `${verb} ${kind}${where}`,
+    from && `of ${from}`,
+    at && `as of ${at}`,
+    target.length > 0 && `${type === "diff" ? "with" : "to"} ${target.join(" in ")}`,
+  ]
+    .filter(Boolean)
+    .join(" ");
 }

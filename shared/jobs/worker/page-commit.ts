@@ -114,7 +114,9 @@ function withRefusals(decision: Decision, { results }: Applied): Decision {
     const result = results[i];
     if (!(result instanceof StatusError)) changes.push(change);
     else {
-      const blocked = result instanceof Restricted && !change.puts?.length ? change : undefined;
+      // A later page could not make a transform's puts again.
+      const canWait = change.isMove || !change.puts?.length;
+      const blocked = result instanceof Restricted && canWait ? change : undefined;
       failures.push({ key: change.key, cause: result.message, blocked });
     }
   }

@@ -2,14 +2,13 @@ import { commitIf } from "../../changes/preconditions.ts";
 import { billFor, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
 import { groupsOf, MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
 import { pathToJson } from "../../datastore/values/key-json.ts";
-import { keyOrder } from "../../datastore/wire/order.ts";
 import { MAX_REQUEST_BYTES } from "../../datastore/wire/size.ts";
 import { show } from "../../input/json.ts";
 import { hasClass, isConflict, isInternal, isRefusal } from "../../runtime/errors.ts";
 import { backoffMs, withRetries } from "../../runtime/retry.ts";
 import { messageOf, StatusError } from "../../runtime/status.ts";
 import type { Page, Taken } from "../../selection/sources/source.ts";
-import { Contention, type Versions } from "../../throttle/lease/contention.ts";
+import { Contention } from "../../throttle/lease/contention.ts";
 import type { Lease, Wait } from "../../throttle/lease/lease.ts";
 import { BatchLimit } from "../../throttle/limiters/batch-limit.ts";
 import type { Engine } from "../engine.ts";
@@ -22,7 +21,7 @@ import type { Checkpoint } from "./checkpoint.ts";
 import { hasRoomFor, reserve } from "./max-entities.ts";
 import { buildCommit, type PageCommit } from "./page-commit.ts";
 import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
-import { afterWrite, isContended, setAside } from "./set-aside.ts";
+import { afterWrite, isContended, setAside, versionsOf } from "./set-aside.ts";
 
 /** After contention, a page waits this many doublings of the backoff at the most: 200 ms. */
 const MAX_CONTENTION_BACKOFF = 3;
@@ -258,9 +257,11 @@ export class Pager {
     const before = this.#checkpoint.shard;
     const versions = new Set<string>();
     const attempt = async (transaction: Buffer): Promise<void> => {
-      const rows = (await db.lookup(taken.keys, transaction)).filter((row) => row !== undefined);
+      const found = await db.lookup(taken.written ?? taken.keys, transaction);
+      const rows = found.filter((row) => row !== undefined);
       versions.add(rows.map(({ version }) => version).join());
-      const commit = await this.#build(size, { ...taken, rows }, decide, transaction);
+      const fresh = taken.written ? taken : { ...taken, rows };
+      const commit = await this.#build(size, fresh, decide, transaction);
       // The next turn finds room for it.
       if (this.#needsReserve(commit)) await db.commit([], transaction);
       else await this.#commit(commit, transaction);
@@ -282,9 +283,4 @@ export class Pager {
     }
     return undefined;
   }
-}
-
-function versionsOf({ keys, rows }: Taken): Versions {
-  const versions = new Map(rows.map(({ entity, version }) => [keyOrder(entity.key), version]));
-  return new Map(keys.map(keyOrder).map((id) => [id, versions.get(id) ?? ""]));
 }

@@ -6,7 +6,9 @@
  * It is failed only if others were written after it, and few shared its fate. Otherwise the shard
  * waits, as for any overload.
  */
-import type { Segment } from "../../selection/sources/source.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
+import type { Segment, Taken } from "../../selection/sources/source.ts";
+import type { Versions } from "../../throttle/lease/contention.ts";
 
 /** More than this are a hot range, not some contended entities. */
 const FEW = 10;
@@ -36,4 +38,9 @@ export function afterWrite(segments: Segment[]): Segment[] {
   return segments.map((segment) =>
     segment.aborted === "unknown" ? { ...segment, aborted: "contended" } : segment,
   );
+}
+
+export function versionsOf({ keys, rows }: Taken): Versions {
+  const versions = new Map(rows.map(({ entity, version }) => [keyOrder(entity.key), version]));
+  return new Map(keys.map(keyOrder).map((id) => [id, versions.get(id) ?? ""]));
 }

@@ -172,7 +172,8 @@ class Slice {
     [this.#job, this.#jobReadAtMs] = [job.value, clock.now()];
   }
 
-  async #split({ maxShards, inOrder }: Work, pager: Pager): Promise<void> {
+  async #split(work: Work, pager: Pager): Promise<void> {
+    const { maxShards, inOrder } = work;
     // In entity-group mode, adding and closing a shard each wait seconds for the job's record.
     const fullPage = pager.fullPage * (this.#engine.db.limitsGroups ? 5 : 1);
     const { pages, segments, numbers } = this.#checkpoint.shard;
@@ -189,7 +190,7 @@ class Slice {
       return;
     // Pages can turn up more work, so it is worth trying again, but ever less often.
     this.#splitAt = { page: pages + this.#splitAt.gap, gap: 2 * this.#splitAt.gap };
-    const job = await splitShard(this.#engine, this.#checkpoint, this.#job, room, fullPage);
+    const job = await splitShard(this.#engine, this.#checkpoint, this.#job, work, room, fullPage);
     if (job) [this.#job, this.#splitAt] = [job, SPLIT_AT_ONCE];
   }
 

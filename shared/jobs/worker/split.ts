@@ -2,6 +2,7 @@ import { hasClass, isConflict, isRefusal } from "../../runtime/errors.ts";
 import { type Share, split } from "../../selection/splitting/split.ts";
 import type { Dispatcher } from "../engine.ts";
 import { launch } from "../lifecycle/dispatch.ts";
+import type { Work } from "../operation.ts";
 import { JOBS, type Job } from "../records/job.ts";
 import { newShard, SHARDS, type Shard, shardKey } from "../records/shard.ts";
 import type { Checkpoint } from "./checkpoint.ts";
@@ -29,6 +30,7 @@ export async function splitShard(
   engine: Dispatcher,
   checkpoint: Checkpoint,
   job: Job,
+  { databaseOf }: Work,
   room: (job: Job) => number,
   pageSize: number,
 ): Promise<Job | undefined> {
@@ -37,13 +39,18 @@ export async function splitShard(
   // The other shards see the same vacancies.
   const wanted = Math.min(Math.ceil(room(job) / job.open.length) + 1, MAX_SHARES);
   // A share of less than two pages would be done before a task for it could start.
-  let shares = await split(db.forProbes(), segments, wanted, 2 * pageSize, job.shards === 1).catch(
-    (error) => {
-      // The shard can go on alone, and tries again later.
-      if (hasClass(error, "timeout")) return [];
-      throw error;
-    },
-  );
+  let shares = await split(
+    db.forProbes(),
+    segments,
+    wanted,
+    2 * pageSize,
+    job.shards === 1,
+    databaseOf,
+  ).catch((error) => {
+    // The shard can go on alone, and tries again later.
+    if (hasClass(error, "timeout")) return [];
+    throw error;
+  });
   let latest: Job | undefined;
 
   for (let conflicts = 0, most = SHARDS_A_COMMIT; shares.length > 1; ) {

@@ -1,7 +1,5 @@
 /** A page of a backfill: each entity's outcome as a change. */
 
-import { setImmediate } from "node:timers/promises";
-import pMap from "p-map";
 import type { Change, Failure } from "../../changes/change.ts";
 import type { Entity, EntityResult } from "../../datastore/wire/messages.ts";
 import { isComplete } from "../../datastore/wire/names.ts";
@@ -13,16 +11,11 @@ import {
   MAX_COMMIT_WRITES,
   Overfull,
 } from "../../jobs/operation.ts";
-import { StatusError } from "../../runtime/status.ts";
+import { attempts } from "./attempts.ts";
 import type { Outcome } from "./transform.ts";
 
-const TRANSFORMS_AT_ONCE = 50;
-/** A shard that is quiet for a minute is taken for dead, so slow transforms get smaller pages. */
-const MAX_DECIDING_MS = 10_000;
 /** Of the entities that puts replace. */
 const MAX_REPLACED_BYTES = 16 * 2 ** 20;
-
-type Attempt = Outcome | Failure | Promise<Outcome | Failure>;
 
 export interface Rewriting {
   matches(row: EntityResult): boolean;
@@ -37,32 +30,13 @@ export function rewrite(
   context: JobContext,
   { matches, outcomeOf, force, shared }: Rewriting,
 ): Decide {
-  // A page that has to shrink is decided again, without calling the user's function again.
-  const known = new WeakMap<Entity, Attempt>();
-  const attempt = (row: EntityResult): Attempt | undefined => {
-    if (!matches(row)) return undefined;
-    const outcome = known.get(row.entity) ?? tried(context, row.entity, outcomeOf);
-    known.set(row.entity, outcome);
-    return outcome;
-  };
-  const attemptInTime = async (rows: EntityResult[]): Promise<Awaited<Attempt | undefined>[]> => {
-    const endMs = performance.now() + MAX_DECIDING_MS;
-    const inTime = (row: EntityResult, i: number): boolean =>
-      i === 0 || known.has(row.entity) || performance.now() < endMs;
-    const outcomes = await pMap(
-      oneEachTurn(rows),
-      (row, i) => (inTime(row, i) ? attempt(row) : "late"),
-      {
-        concurrency: TRANSFORMS_AT_ONCE,
-      },
-    );
-    if (outcomes.includes("late")) throw new Overfull(outcomes.indexOf("late"));
-    return outcomes.filter((outcome) => outcome !== "late");
-  };
-
+  const outcomesOf = attempts(
+    (entity) => (matches({ entity, version: "" }) ? outcomeOf(entity) : undefined),
+    shared,
+  );
   return async ({ keys, rows, rest }) => {
-    // Under the functions framework, whose domain tracks every promise, one costs more than an edit.
-    const outcomes = shared ? await attemptInTime(rows) : rows.map(attempt);
+    const outcomes = await outcomesOf(rows.map(({ entity }) => entity));
+    await completePuts(context, outcomes);
     const changes: Change[] = [];
     const failures: Failure[] = [];
     const put = new Set<string>();
@@ -70,8 +44,7 @@ export function rewrite(
       const { key, properties } = row.entity;
       // An earlier entity has put this one, so the next page reads it again.
       if (put.size > 0 && put.has(keyOrder(key))) throw new Overfull(i);
-      const pending = outcomes[i];
-      const outcome = pending instanceof Promise ? await pending : pending;
+      const outcome = outcomes[i];
       if (!outcome) continue;
       if ("cause" in outcome) failures.push(outcome);
       else if (force || outcome.after !== properties || outcome.puts.length > 0) {
@@ -95,35 +68,16 @@ export function rewrite(
   };
 }
 
-/** A transform starts a turn of the event loop after it is asked for, so only then does its time show. */
-async function* oneEachTurn(rows: EntityResult[]): AsyncIterable<EntityResult> {
-  for (const row of rows) {
-    yield row;
-    await setImmediate();
-  }
-}
-
-function tried(context: JobContext, entity: Entity, outcomeOf: Rewriting["outcomeOf"]): Attempt {
-  const failed = (error: unknown): Failure => {
-    if (!(error instanceof StatusError)) throw error;
-    return { key: entity.key, cause: error.message };
-  };
-  try {
-    const outcome = outcomeOf(entity);
-    return outcome instanceof Promise
-      ? outcome.then((each) => completed(context, each), failed)
-      : outcome;
-  } catch (error) {
-    return failed(error);
-  }
-}
-
 /** Gives ids to the puts that need them. */
-async function completed({ db }: JobContext, outcome: Outcome): Promise<Outcome> {
-  const unnamed = outcome.puts.filter(({ key }) => !isComplete(key));
+async function completePuts(
+  { db }: JobContext,
+  outcomes: (Outcome | Failure | undefined)[],
+): Promise<void> {
+  const unnamed = outcomes
+    .flatMap((outcome) => (outcome && "puts" in outcome ? outcome.puts : []))
+    .filter(({ key }) => !isComplete(key));
   const allocated = await db.allocateIds(unnamed.map(({ key }) => key));
   for (const [i, put] of unnamed.entries()) put.key = allocated[i] ?? put.key;
-  return outcome;
 }
 
 /** Reads what the puts replace, so that they can be undone, and new entities told from old. */

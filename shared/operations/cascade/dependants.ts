@@ -13,11 +13,11 @@ import { realRunAdds } from "../../jobs/dry-run.ts";
 import type { Decide, Decision, JobContext } from "../../jobs/operation.ts";
 import { unfailed } from "../../jobs/records/failures.ts";
 import { narrowedTo, type Range } from "../../selection/ranges/range.ts";
-import { keyPage, listedAfter } from "../../selection/sources/key-source.ts";
+import { keyPage } from "../../selection/sources/key-source.ts";
 import { readRanges } from "../../selection/sources/selection-source.ts";
 import { emptyPage, type Page, type Segment, type Taken } from "../../selection/sources/source.ts";
 import { DELETION_LOG, type Deleted, type Lead } from "./deletion-log.ts";
-import { type Found, rangesOf, search } from "./search.ts";
+import { leftAfter, search } from "./search.ts";
 
 export class Dependants {
   readonly #context: JobContext;
@@ -173,27 +173,4 @@ function pointedAt({ entity }: EntityResult, reference: Reference | undefined): 
   return entity.key.path
     .slice(1)
     .map((_, i) => ({ ...entity.key, path: entity.key.path.slice(0, i + 1) }));
-}
-
-/** What is left of a lead after `size` of the keys found. Targets that are only partly done go on as ranges, which can be split. */
-function leftAfter(
-  lead: Segment & { type: "listed" },
-  found: Found[],
-  size: number,
-  reference: Reference | undefined,
-): Segment[] {
-  let [done, left] = [0, size];
-  for (const { targets, keys } of found) {
-    if (keys && left === 0 && keys.length > 0) break;
-    done += targets.length;
-    if (!keys || keys.length > left) {
-      const ranges = rangesOf(targets, reference, keys?.[left - 1]).map((range) => ({
-        ...range,
-        tag: lead.tag,
-      }));
-      return [...ranges, ...listedAfter(lead, done)];
-    }
-    left -= keys.length;
-  }
-  return listedAfter(lead, done);
 }

@@ -21,7 +21,7 @@ import { failedPage } from "../common/scope.ts";
 import { roundAfter, roundTagSchema, wasRound } from "./blocked.ts";
 import { leadSchema, logTagSchema, wholeLog } from "./deletion-log.ts";
 import { Dependants } from "./dependants.ts";
-import { type Deleting, goneIn, settling } from "./settle.ts";
+import { type Deleting, harmlessIn, settling } from "./settle.ts";
 import { Unblocking } from "./unblock.ts";
 
 /** Leads that find nothing are passed over without a commit each, but not for ever. */
@@ -55,7 +55,7 @@ export function withDependants(
       changes: erases
         ? decision.changes.map((change) => (change.after ? change : { ...change, erases }))
         : decision.changes,
-      rules: { origin, restricting, gone: goneIn(context, spec) },
+      rules: { ...decision.rules, origin, restricting, gone: harmlessIn(context, spec) },
     };
   });
 }
@@ -69,7 +69,7 @@ function following(
 ): Work {
   const { cascade, dryRun = false } = spec;
   const restricting = references.filter(({ onDelete }) => onDelete === "restrict");
-  const unblocking = new Unblocking(context, restricting, goneIn(context, spec));
+  const unblocking = new Unblocking(context, restricting, harmlessIn(context, spec));
   const settled = settling(context, references, spec);
   const dependants = new Dependants(context, references, dryRun);
 

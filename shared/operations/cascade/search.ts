@@ -12,6 +12,8 @@ import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
 import { keyValue } from "../../datastore/wire/values.ts";
 import { boundAt, queryOf, type Range } from "../../selection/ranges/range.ts";
+import { listedAfter } from "../../selection/sources/key-source.ts";
+import type { Segment } from "../../selection/sources/source.ts";
 
 /** The dependants of some targets, in key order, or no `keys` if they are more than a page. */
 export interface Found {
@@ -126,4 +128,28 @@ async function sweep(db: Database, targets: Key[], limit: number): Promise<Found
     covered.push({ targets: [target], keys: keys.slice(first, at) });
   }
   return covered;
+}
+
+/** What is left of a lead after `size` of the keys found. Targets that are only partly done go on as ranges, which can be split. */
+export function leftAfter(
+  lead: Segment & { type: "listed" },
+  found: Found[],
+  size: number,
+  reference: Reference | undefined,
+  tag = lead.tag,
+): Segment[] {
+  let [done, left] = [0, size];
+  for (const { targets, keys } of found) {
+    if (keys && left === 0 && keys.length > 0) break;
+    done += targets.length;
+    if (!keys || keys.length > left) {
+      const ranges = rangesOf(targets, reference, keys?.[left - 1]).map((range) => ({
+        ...range,
+        tag,
+      }));
+      return [...ranges, ...listedAfter(lead, done)];
+    }
+    left -= keys.length;
+  }
+  return listedAfter(lead, done);
 }

@@ -18,6 +18,8 @@ export interface Deleting {
   /** The job empties a namespace. */
   wipe?: boolean;
   origin?: Origin;
+  /** Referrers that do not restrict, since the job takes them along with their targets. */
+  following?: Gone;
 }
 
 /** How a page was found: by descent, as one stretch of the selection's keys, or otherwise. */
@@ -26,6 +28,14 @@ export type Found = "descent" | "stretch" | "other";
 /** What a dry run deletes is still there, so it must remember. */
 export function goneIn(context: JobContext, { dryRun }: Deleting): Gone {
   return (keys) => new Marks(context, "deleted").among(dryRun ? keys : []);
+}
+
+/** The referrers that restrict nothing. */
+export function harmlessIn(context: JobContext, spec: Deleting): Gone {
+  return async (keys) => {
+    const [isGone, follows] = [await goneIn(context, spec)(keys), await spec.following?.(keys)];
+    return (key) => isGone(key) || (follows?.(key) ?? false);
+  };
 }
 
 /** Gives the wrapper for a page's `decide`. */

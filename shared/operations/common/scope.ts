@@ -39,25 +39,29 @@ export function perNamespace<T>(
   };
 }
 
+/** `from` is the database that holds the entities. */
 export function sourceOf(
   { namespace, allNamespaces }: Scope,
   { db, retryOf }: JobContext,
   build: (home: Partition) => Source,
+  from = db,
 ): Source {
   if (allNamespaces && namespace !== undefined)
     throw invalid("namespace: not allowed with allNamespaces; give one");
   const source = allNamespaces
-    ? acrossNamespaces(perNamespace(db, build))
-    : build(db.partition(namespace ?? ""));
+    ? acrossNamespaces(perNamespace(from, build))
+    : build(from.partition(namespace ?? ""));
   const earlier = retryOf.at(-1);
   if (earlier === undefined) return source;
   return {
     ...source,
     open: async () => [{ ...recordsOf(FAILURES.kind, earlier), tag: RETRIED }],
-    read: (db, segments, limit) =>
-      isRetried(segments[0])
-        ? readFailed(source, db, segments, limit)
-        : source.read(db, segments, limit),
+    async read(entities, segments, limit) {
+      if (!isRetried(segments[0])) return source.read(entities, segments, limit);
+      const page = await failedPage(db, segments, limit, entities);
+      // A cascade's other failures are found again through what they depend on, and count there.
+      return { ...page, take: (size) => onlyMatching(page.take(size), source) };
+    },
   };
 }
 
@@ -71,23 +75,17 @@ function onlyMatching({ rows: all, rest }: Taken, source: Source): Taken {
 }
 
 /** A page of the entities that a range of failure records names. */
-export async function failedPage(db: Database, segments: Segment[], limit: number): Promise<Page> {
+export async function failedPage(
+  db: Database,
+  segments: Segment[],
+  limit: number,
+  from = db,
+): Promise<Page> {
   const records = await readRanges(db, segments, limit);
   const failed = records.take(records.size).rows.map((row) => FAILURES.read(row).value);
   const next = failed.findIndex(({ namespace }) => namespace !== failed[0]?.namespace);
   const keys = failed
     .slice(0, next < 0 ? undefined : next)
-    .map(({ namespace, path }) => ({ partitionId: db.partition(namespace), path }));
-  return { ...(await keyPage(db, keys, (size) => records.take(size).rest)), head: records.head };
-}
-
-async function readFailed(
-  source: Source,
-  db: Database,
-  segments: Segment[],
-  limit: number,
-): Promise<Page> {
-  const page = await failedPage(db, segments, limit);
-  // A cascade's other failures are found again through what they depend on, and count there.
-  return { ...page, take: (size) => onlyMatching(page.take(size), source) };
+    .map(({ namespace, path }) => ({ partitionId: from.partition(namespace), path }));
+  return { ...(await keyPage(from, keys, (size) => records.take(size).rest)), head: records.head };
 }

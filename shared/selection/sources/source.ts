@@ -26,6 +26,8 @@ export interface Taken {
   rows: EntityResult[];
   /** Index rows that do not stand for their entities, such as a list's. They may come again. */
   passed?: EntityResult[];
+  /** If the rows were not read from the entities that the page writes: the keys of those. */
+  written?: Key[];
   /** What is left to read afterwards. */
   rest: Segment[];
 }

@@ -29,6 +29,7 @@ export async function split(
   shares: number,
   least: number,
   isFirst = true,
+  databaseOf = (_: Segment, usual: Database): Database => usual,
 ): Promise<Share[]> {
   if (segments.length >= 4 * shares) {
     return deal(
@@ -37,7 +38,9 @@ export async function split(
       least,
     );
   }
-  let parts = await Promise.all(segments.map((segment) => weigh(db, segment, least)));
+  let parts = await Promise.all(
+    segments.map((segment) => weigh(databaseOf(segment, db), segment, least)),
+  );
   for (let round = 0; round < MAX_ROUNDS && parts.length < 4 * shares; round++) {
     const even = totalOf(parts) / shares;
     const fewUncounted = parts.filter(({ uncounted }) => uncounted).length < shares;
@@ -48,7 +51,9 @@ export async function split(
     const isSampled = ({ segment }: Part): boolean =>
       round === 0 && (isFirst || (segment.type === "range" && !segment.lower && !segment.upper));
     const next = parts.map(async (part) =>
-      tooBig(part) ? cut(db, part, least, isSampled(part) ? shares : 0) : [part],
+      tooBig(part)
+        ? cut(databaseOf(part.segment, db), part, least, isSampled(part) ? shares : 0)
+        : [part],
     );
     parts = (await Promise.all(next)).flat();
   }

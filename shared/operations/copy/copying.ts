@@ -1,0 +1,107 @@
+/** A page of a copy: what each entity of the source becomes here. */
+import type { Change, Failure } from "../../changes/change.ts";
+import type { Relocation } from "../../changes/relocation.ts";
+import { withUnindexed } from "../../changes/rules/unindexed.ts";
+import { type KindsConfig, kindSettings } from "../../changes/settings.ts";
+import { pathToJson } from "../../datastore/values/key-json.ts";
+import type { Entity, EntityResult, Key } from "../../datastore/wire/messages.ts";
+import { kindOf } from "../../datastore/wire/names.ts";
+import { keyOrder } from "../../datastore/wire/order.ts";
+import { show } from "../../input/json.ts";
+import { afterRules, type Configured, type Decide, Overfull } from "../../jobs/operation.ts";
+import { invalid } from "../../runtime/status.ts";
+import { attempts } from "../backfill/attempts.ts";
+import type { Outcome } from "../backfill/transform.ts";
+import { counterparts, differences } from "./compare.ts";
+
+const NAMES_SHOWN = 5;
+
+export interface Copying {
+  relocation: Relocation;
+  transform?(entity: Entity): Promise<Outcome>;
+  existing: "fail" | "keep" | "replace";
+  move?: boolean;
+  dryRun?: boolean;
+  /** It puts entities back as they were, as an undo does. */
+  restores: boolean;
+  /** What a move's deletes and the copies are marked with. */
+  marks: Pick<Change, "erases" | "shared">;
+}
+
+export function copying({ db, config }: Configured<KindsConfig>, how: Copying): Decide {
+  const { relocation, transform, existing, move, dryRun, restores, marks } = how;
+  // Done before the rules do it, this lets a second run see that the copy is already there.
+  const asStored = ({ key, properties }: Entity): Entity => {
+    const settings = kindSettings(config, kindOf(key));
+    return settings.strict && !restores
+      ? { key, properties: withUnindexed(properties, settings) }
+      : { key, properties };
+  };
+  const copiesOf = attempts((original): { copy?: Entity } | Promise<{ copy?: Entity }> => {
+    const entity = relocation.entity(original);
+    if (!transform) return { copy: asStored(entity) };
+    return transform(entity).then(({ after, puts }) => {
+      if (puts.length > 0) throw invalid("the transform of a copy cannot put other entities");
+      return { copy: after && asStored({ key: entity.key, properties: after }) };
+    });
+  }, transform !== undefined);
+
+  /** Undefined if the entity is skipped. */
+  function fateOf(
+    row: EntityResult,
+    copy: Entity,
+    there?: EntityResult,
+  ): Change | Failure | undefined {
+    const { key } = row.entity;
+    const names = there && differences(copy.properties, there.entity.properties);
+    const isSame = names?.length === 0;
+    if (isSame ? !move : names && existing === "keep") return undefined;
+    if (names && !isSame && existing === "fail") return { key, cause: clash(copy.key, names) };
+    const put: Change = isSame
+      ? { key: copy.key, before: there, after: there?.entity.properties, counts: 0 }
+      : { key: copy.key, before: there, after: copy.properties, shared: marks.shared };
+    return move ? { key, before: row, puts: [put], isMove: true, erases: marks.erases } : put;
+  }
+
+  return async ({ rows, rest }) => {
+    const keys = rows.map(({ entity }) => relocation.key(entity.key));
+    const sources = new Map<string, Key>();
+    for (const [i, { entity }] of rows.entries()) {
+      const id = keyOrder(keys[i] ?? entity.key);
+      // Two entities have one copy, so the second must see the first's.
+      if (sources.has(id)) throw new Overfull(i);
+      sources.set(id, entity.key);
+    }
+    const copies = await copiesOf(rows.map(({ entity }) => entity));
+    const [found] = await Promise.all([
+      counterparts(db, keys, rows.length),
+      db.reserveIds(dryRun ? [] : keys),
+    ]);
+    const changes: Change[] = [];
+    const failures: Failure[] = [];
+    for (const [i, row] of rows.entries()) {
+      const made = copies[i] ?? {};
+      const fate = "cause" in made ? made : made.copy && fateOf(row, made.copy, found[i]);
+      if (fate && "cause" in fate) failures.push(fate);
+      else if (fate) changes.push(fate);
+    }
+    const skipped = rows.length - changes.length - failures.length;
+    const rules = { keepManaged: true, origin: restores ? ("undo" as const) : ("job" as const) };
+    return afterRules({ changes, failures, skipped, rest, rules }, (made) => ({
+      ...made,
+      // A retry reads the source by the keys of the failures.
+      failures: made.failures.map((failure) =>
+        move || failures.includes(failure)
+          ? failure
+          : { ...failure, key: sources.get(keyOrder(failure.key)) ?? failure.key },
+      ),
+      // A move is a delete and a write, and counts once.
+      counted: -made.changes.filter(({ puts }) => puts && puts[0]?.counts !== 0).length,
+    }));
+  };
+}
+
+function clash({ path }: Key, names: string[]): string {
+  const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : "";
+  return `${show(pathToJson(path))} is already there, and differs in ${names.slice(0, NAMES_SHOWN).map(show).join(", ")}${more}; set existing to keep or replace`;
+}
