@@ -5,7 +5,7 @@ import { FUNCTION_NAMES, type FunctionName } from "../../shared/config/deploy.ts
 import type { Config } from "../../shared/config/schema.ts";
 import type { Index } from "../../shared/datastore/calls/index-yaml.ts";
 import { WORKERS } from "../../shared/jobs/queue/tasks.ts";
-import { fromGrpc, hasStatus } from "../../shared/runtime/status.ts";
+import { fromGrpc, hasStatus, messageOf } from "../../shared/runtime/status.ts";
 import type { Output } from "./bundle/output.ts";
 import { neededIndexes } from "./needed-indexes.ts";
 import { withAdvice } from "./project/refusals.ts";
@@ -19,7 +19,7 @@ import {
   tasksRegionOf,
 } from "./project/site.ts";
 import { APIS, EMPTY_PROJECT, type Project, readProject, readServices } from "./project/survey.ts";
-import { accountChanges, invokerChanges, roleChanges } from "./resources/access.ts";
+import { accountChanges, invokerChanges, roleChanges, sourceChanges } from "./resources/access.ts";
 import type { Clients } from "./resources/clients.ts";
 import { commandChange } from "./resources/command-change.ts";
 import { databaseChanges } from "./resources/database.ts";
@@ -41,6 +41,8 @@ export interface Deployment extends Pick<Site, "projectId" | "region" | "databas
 export interface Outcome {
   url: string;
   changes: Change[];
+  /** The changes that were refused, and that the deployment works without. */
+  refused?: Change[];
   /** Why the plan is that of an empty project, if it is. */
   unread?: string;
 }
@@ -106,6 +108,7 @@ async function stagesOf(
       ...databaseChanges(site, project, indexes, join(scratch, "index.yaml")),
       ...resized.filter(({ widens }) => !widens),
       ...(await roleChanges(site, project, names)),
+      ...(await sourceChanges(site, project, config)),
       // Before the builds, which take minutes and may fail.
       ...invokers.revocations,
     ]),
@@ -146,9 +149,14 @@ export async function deploy(deployment: Deployment): Promise<Outcome> {
     withRetries(() => act().catch((error) => Promise.reject(fromGrpc(error))), deployment).catch(
       (error) => Promise.reject(withAdvice(error, tasksRegion)),
     );
+  const refused: Change[] = [];
   const apply = async (change: Change): Promise<void> => {
     deployment.report(change.what);
-    await patiently(change.apply);
+    await patiently(change.apply).catch((error) => {
+      if (!change.mayBeRefused) throw error;
+      deployment.report(`  refused: ${messageOf(error).split("\n")[0]}`);
+      refused.push(change);
+    });
   };
   const before = await readProject(deployment);
   const enabling = apiChanges(siteOf(deployment, before), before);
@@ -158,8 +166,8 @@ export async function deploy(deployment: Deployment): Promise<Outcome> {
   const site = siteOf(deployment, project);
   const stages = await patiently(() => stagesOf(deployment, project, indexes));
   for (const stage of stages) await pMap(stage, apply, { concurrency: BUILDS_AT_ONCE });
-  const changes = [...enabling, ...stages.flat()];
+  const changes = [...enabling, ...stages.flat()].filter((each) => !refused.includes(each));
   // gcloud reports success for a revision that gets no traffic.
   if (changes.length > 0) checkLatestServes(site, await patiently(() => readServices(site)));
-  return { url: site.url, changes };
+  return { url: site.url, changes, refused };
 }

@@ -91,14 +91,28 @@ async function deployCommand(options: DeployOptions): Promise<void> {
   };
   for (const warning of deployment.output.warnings) note(`warning: ${printable(warning)}`);
   await tryOutput(deployment.output, deployment.config, join(deployment.scratch, "trial"));
-  const { url, changes, unread } = await (plan ? planDeployment : deploy)(deployment).finally(
-    deployment.clients.close,
-  );
+  const {
+    url,
+    changes,
+    unread,
+    refused = [],
+  } = await (plan ? planDeployment : deploy)(deployment).finally(deployment.clients.close);
   if (unread)
     note(`${printable(unread.split("\n")[0] ?? "")}\nSo this is the plan for an empty project.`);
+  for (const { what, command = [] } of refused)
+    note(
+      `Could not ${printable(what)}. Ask an owner of that project to run:\n  gcloud ${command.map(shellWord).join(" ")}`,
+    );
+  const listed = (all: typeof changes): object[] =>
+    all.map(({ what, command }) => ({ what, command }));
   print(
     options,
-    { url, changes: changes.map(({ what, command }) => ({ what, command })), unread },
+    {
+      url,
+      changes: listed(changes),
+      unread,
+      refused: refused.length > 0 ? listed(refused) : undefined,
+    },
     () => [
       ...(plan ? changes.map(({ what }) => what) : []),
       changes.length === 0

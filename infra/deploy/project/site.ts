@@ -22,6 +22,8 @@ export interface Change {
   what: string;
   /** The gcloud command that does it, if one does. */
   command?: string[];
+  /** If it fails, the deployment goes on, and leaves the command to someone with more rights. */
+  mayBeRefused?: boolean;
   apply(): Promise<unknown>;
 }
 

@@ -1,6 +1,8 @@
 /** The deployment's accounts, and what each may do. */
+
 import pMap from "p-map";
 import { WORKERS } from "../../../shared/jobs/queue/tasks.ts";
+import type { SourcesConfig } from "../../../shared/operations/copy/settings.ts";
 import { messageOf } from "../../../shared/runtime/status.ts";
 import { DEPLOYED } from "../project/function-sizes.ts";
 import {
@@ -57,7 +59,7 @@ export async function roleChanges(
   queues: string[],
 ): Promise<Change[]> {
   const { projectId, prefix, databaseId } = site;
-  const expression = `resource.name=="projects/${projectId}/databases/${databaseName(databaseId)}"`;
+  const expression = onlyDatabase(projectId, databaseId);
   const tasks = accountOf(site, "tasks");
   const { grants } = await policyChanges(site, project, [
     {
@@ -90,6 +92,39 @@ export async function roleChanges(
     })),
   ]);
   return grants;
+}
+
+function onlyDatabase(projectId: string, databaseId: string): string {
+  return `resource.name=="projects/${projectId}/databases/${databaseName(databaseId)}"`;
+}
+
+/** Lets copies read the config's `sources`. Whoever deploys may have no say in those projects. */
+export async function sourceChanges(
+  site: Site,
+  project: Project,
+  { sources }: SourcesConfig,
+): Promise<Change[]> {
+  const { policyOf } = project;
+  const seen = {
+    ...project,
+    policyOf: policyOf && ((...where: [string[], string[]]) => policyOf(...where).catch(() => [])),
+  };
+  const changes: Change[] = [];
+  for (const [name, { project: id, database }] of Object.entries(sources)) {
+    const expression = onlyDatabase(id, database);
+    const { grants } = await policyChanges(site, seen, [
+      {
+        label: id,
+        group: ["projects"],
+        resource: [id],
+        exists: true,
+        grants: [{ account: "engine", role: "roles/datastore.viewer", expression }],
+      },
+    ]);
+    const what = `grant ${site.prefix}-engine roles/datastore.viewer on the source ${name}`;
+    changes.push(...grants.map((grant) => ({ ...grant, what, mayBeRefused: true })));
+  }
+  return changes;
 }
 
 /** No function is public, and a worker or `cron` has only its one caller. */
