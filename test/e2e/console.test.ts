@@ -58,6 +58,29 @@ describe.skipIf(!BROWSER)("the console", () => {
     await sees(page, "Undone by");
   });
 
+  it("compares two kinds, and moves one to the other", async () => {
+    await store.put([
+      [["Client", 1], { n: 1 }],
+      [["Customer", 1], { n: 2 }],
+    ]);
+    const page = await open(`${(await startUpkeep(store)).url}/console#/new`);
+    await field(page, "Job").selectOption("diff");
+    await field(page, "Kind").fill("Client");
+    await field(page, "To kind").fill("Customer");
+    await button(page, "Start the diff").click();
+    await sees(page, "0 same · 1 different · 0 missing · 0 extra");
+
+    await page.getByRole("link", { name: "New job" }).click();
+    await field(page, "Job").selectOption("copy");
+    await field(page, "If one is there and differs").selectOption("replace");
+    await page.getByLabel("Move: delete each entity").check();
+    await button(page, "Dry run").click();
+    await button(page, "Run for real").click();
+    await button(page, "Start the job").click();
+    await sees(page, "Client: 1 deleted");
+    expect(await store.dump()).toEqual([[["Customer", 1], { n: 1 }]]);
+  });
+
   it("marks a job that has warnings, and repeats them before the real run", async () => {
     await store.put([[["Item", 1], { t: 1_790_000_000 }]]);
     const page = await open(`${(await startUpkeep(store)).url}/console#/new`);

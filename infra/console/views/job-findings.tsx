@@ -1,8 +1,9 @@
-/** What a job met: warnings, kinds, failed entities, a dry run's samples and an audit's report. */
+/** What a job met: warnings, kinds, failed entities, a dry run's samples and the report of an audit or a diff. */
 import type { VNode } from "preact";
 import { countWarnings } from "../../../shared/jobs/view/describe.ts";
 import type { FailureView, JobView } from "../../../shared/jobs/view/schema.ts";
 import type { AuditReport } from "../../../shared/operations/audit/report-schema.ts";
+import type { DiffReport } from "../../../shared/operations/copy/diff-report.ts";
 import { count } from "../../../shared/runtime/format.ts";
 import { startJob } from "../data/api.ts";
 import { useAction } from "../data/use-action.ts";
@@ -107,6 +108,33 @@ export function Samples({ job: { samples = [] } }: { job: JobView }): VNode | nu
       <Table rows={samples} columns={columns} />
     </Card>
   ) : null;
+}
+
+function isDiff(job: JobView): job is JobView & { report: DiffReport } {
+  return job.spec.type === "diff" && job.report !== undefined;
+}
+
+export function Comparison({ job }: { job: JobView }): VNode | null {
+  if (!isDiff(job)) return null;
+  const { samples, same, different, missing, extra } = job.report;
+  const rows = (["different", "missing", "extra"] as const).flatMap((verdict) =>
+    samples[verdict].map((sample) => ({ ...sample, verdict })),
+  );
+  const columns: Column<(typeof rows)[number]>[] = [
+    { name: "Key", class: "wide", cell: (row) => <Key path={row.key} namespace={row.namespace} /> },
+    { name: "Found", cell: ({ verdict }) => verdict },
+    { name: "In", class: "wide", cell: ({ properties }) => properties?.join(", ") },
+  ];
+  return (
+    <Card title="Comparison">
+      <p>
+        {Object.entries({ same, different, missing, extra })
+          .map(([verdict, n]) => `${count(n)} ${verdict}`)
+          .join(" · ")}
+      </p>
+      {rows.length > 0 && <Table rows={rows} columns={columns} />}
+    </Card>
+  );
 }
 
 function isAudit(job: JobView): job is JobView & { report: AuditReport } {

@@ -31,6 +31,13 @@ export const EMPTY_FORM = {
   anyEpoch: false,
   edits: [{ id: 0, property: "", op: "defaults", value: "", as: "auto" }],
   transform: "",
+  toKind: "",
+  toNamespace: "",
+  from: "",
+  at: "",
+  descendants: false,
+  existing: "fail",
+  move: false,
   undoFor: "7d",
   maxEntities: "",
 };
@@ -38,6 +45,10 @@ export type JobForm = typeof EMPTY_FORM;
 
 export function isBlank({ property, value }: Line): boolean {
   return property === "" && value === "";
+}
+
+export function isReadOnly({ type }: JobForm): boolean {
+  return type === "audit" || type === "diff";
 }
 
 export function takesValue(op: string): boolean {
@@ -57,16 +68,34 @@ export function specOf(form: JobForm): object {
     namespace: namespace || undefined,
     where: where.length > 0 ? where.map(conditionOf) : undefined,
     scan: scan || undefined,
+    ...((type === "copy" || type === "diff") && sidesOf(form)),
   };
-  if (type === "audit") return selection;
+  if (isReadOnly(form)) return selection;
+  const { existing, move, transform } = form;
   return {
     ...selection,
-    ...(type === "backfill" ? editsOf(form) : { cascade: form.cascade || undefined }),
+    ...(type === "backfill" && editsOf(form)),
+    ...(type === "copy" && {
+      existing,
+      move: move || undefined,
+      transform: transform || undefined,
+    }),
+    ...((type === "delete" || type === "prune") && { cascade: form.cascade || undefined }),
     ...(type === "delete" && where.length === 0 && form.all && { all: true }),
     ...(type === "prune" && cutoffOf(form)),
     undoFor: form.undoFor.trim() || undefined,
     maxEntities: form.maxEntities ? Number(form.maxEntities) : undefined,
     dryRun: true,
+  };
+}
+
+function sidesOf({ toKind, toNamespace, from, at, descendants }: JobForm): object {
+  return {
+    toKind: toKind || undefined,
+    toNamespace: toNamespace === '""' ? "" : toNamespace || undefined,
+    from: from || undefined,
+    at: at.trim() || undefined,
+    descendants: descendants || undefined,
   };
 }
 

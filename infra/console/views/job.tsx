@@ -10,7 +10,15 @@ import { Card, Page, Problem } from "../parts/page.tsx";
 import { rate, sentence, specLines } from "../text/format.ts";
 import { isActive, timeLeft } from "../text/status.ts";
 import { JobActions } from "./job-actions.tsx";
-import { Audit, Failures, Kinds, Samples, Warnings, WarningsBadge } from "./job-findings.tsx";
+import {
+  Audit,
+  Comparison,
+  Failures,
+  Kinds,
+  Samples,
+  Warnings,
+  WarningsBadge,
+} from "./job-findings.tsx";
 import { JobBar, Shards, Throughput } from "./job-progress.tsx";
 
 export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): VNode {
@@ -71,6 +79,7 @@ export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): 
       {counts.failed > 0 && <Failures job={job} />}
       <Samples job={job} />
       <Audit job={job} />
+      <Comparison job={job} />
       <Throughput job={job} progress={progress} />
       <Shards job={job} progress={progress} />
     </Page>

@@ -5,13 +5,15 @@ import { useAction } from "../data/use-action.ts";
 import { usePoll } from "../data/use-poll.ts";
 import { Check, Choice, Field, Form } from "../parts/fields.tsx";
 import { Card, Page, Problem } from "../parts/page.tsx";
-import { EDITS, type JobForm, OPS, specOf } from "./job-form.ts";
+import { EDITS, isReadOnly, type JobForm, OPS, specOf } from "./job-form.ts";
 import { Lines } from "./new-job-lines.tsx";
 
 const TYPES = {
   delete: "Delete",
   prune: "Prune by age",
   backfill: "Backfill",
+  copy: "Copy, move or restore",
+  diff: "Compare (read only)",
   audit: "Audit (read only)",
 };
 const CUTOFFS = {
@@ -24,6 +26,7 @@ const HINTS: Record<string, string> = {
   before: "Like 2026-01-31, in UTC.",
   keepNewest: "How many to keep.",
 };
+const EXISTING = { fail: "fail that entity", keep: "keep it", replace: "replace it" };
 const FORMATS = ["timestamp", "epoch-seconds", "epoch-millis", "iso-string"];
 
 export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm): void }): VNode {
@@ -96,6 +99,46 @@ export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm
               </div>
             </>
           )}
+          {(type === "copy" || type === "diff") && (
+            <>
+              <div class="fields">
+                <Field label="To kind" hint="Empty for the same." {...bind("toKind")} />
+                <Field
+                  label="To namespace"
+                  hint='Empty for the same, "" for the default one.'
+                  {...bind("toNamespace")}
+                />
+                <Field
+                  label="From source"
+                  hint="A name from your config, if any."
+                  {...bind("from")}
+                />
+                <Field
+                  label="As of"
+                  hint="Like 2026-01-31T09:00:00Z, or empty for now."
+                  {...bind("at")}
+                />
+              </div>
+              <Check label="Also take all that is under each entity" {...bind("descendants")} />
+            </>
+          )}
+          {type === "copy" && (
+            <>
+              <div class="fields">
+                <Choice
+                  label="If one is there and differs"
+                  options={EXISTING}
+                  {...bind("existing")}
+                />
+                <Field
+                  label="Transform"
+                  hint="A name from your config, if any."
+                  {...bind("transform")}
+                />
+              </div>
+              <Check label="Move: delete each entity as its copy is written" {...bind("move")} />
+            </>
+          )}
           {(type === "delete" || type === "prune") && (
             <Check label="Also delete descendants, and follow references" {...bind("cascade")} />
           )}
@@ -107,7 +150,7 @@ export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm
           )}
           <Check label="Scan: needs no index, but reads the whole kind" {...bind("scan")} />
         </Card>
-        {type !== "audit" && (
+        {!isReadOnly(form) && (
           <Card title="Safety">
             <div class="fields">
               <Field label="Keep undo data for" hint="Empty for no undo." {...bind("undoFor")} />
@@ -123,10 +166,10 @@ export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm
         <Problem error={action.error} />
         <div class="actions">
           <button type="submit" class="primary" aria-busy={action.busy}>
-            {type === "audit" ? "Start the audit" : "Dry run"}
+            {isReadOnly(form) ? `Start the ${type}` : "Dry run"}
           </button>
           <small>
-            {type === "audit"
+            {isReadOnly(form)
               ? "It reads every entity, and changes none."
               : "It changes nothing. You confirm after seeing its counts, samples and price."}
           </small>
