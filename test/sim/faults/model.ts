@@ -90,6 +90,11 @@ export class Model {
     return after && fate(entity) ? "lossless" : "only what was asked";
   }
 
+  /** The changes that a job counts. A move's delete goes with its copy. */
+  get counted() {
+    return this.changes.filter(this.rule.isCounted ?? (() => true));
+  }
+
   /** What was due when the job began and still is, whatever the application did to its `note`. */
   missed() {
     const { fate, due = (entity) => fate(entity) !== undefined } = this.rule;

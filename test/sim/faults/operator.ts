@@ -74,7 +74,7 @@ export class Operator {
 
   /** An entity that one job changes twice, as a cascade may, counts once. */
   checkCounts(jobs) {
-    const made = new Set(this.model.changes.map(({ id, job }) => job + id)).size;
+    const made = new Set(this.model.counted.map(({ id, job }) => job + id)).size;
     const counted = jobs.reduce((sum, { counts }) => sum + counts.changed, 0);
     if (counted !== made && !this.model.rule.writesNothing)
       this.world.breaks("exactly once", `it counted ${counted} changes and made ${made}`);

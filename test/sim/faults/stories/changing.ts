@@ -32,7 +32,7 @@ async function rehearse(model, operator, spec, rule) {
   });
   const dry = await operator.follow(id, { cancels: false });
   const real = await operator.finish(spec, rule);
-  const [promised, made] = [dry.counts.changed, new Set(model.changes.map(({ id }) => id)).size];
+  const [promised, made] = [dry.counts.changed, new Set(model.counted.map(({ id }) => id)).size];
   if (dry.state === "done" && real.length === 1 && promised !== made)
     model.world.breaks("exactly once", `the dry run counted ${promised} of ${made} changes`);
 }

@@ -1,6 +1,7 @@
 import { aggregate } from "./aggregate.ts";
 import { backfill, transform } from "./backfills.ts";
 import { cascade } from "./cascade.ts";
+import { copy, move, restore } from "./copies.ts";
 import { deleteKeys, deleteSelection, pruneByAge, pruneByCount } from "./deletes.ts";
 import { adopt, audit } from "./readers.ts";
 import { strict } from "./strict.ts";
@@ -20,4 +21,7 @@ export const STORIES = {
   aggregate,
   writes,
   strict,
+  copy,
+  move,
+  restore,
 };
