@@ -6,7 +6,7 @@ import { Datastore, PropertyFilter } from "@google-cloud/datastore";
 import { PassThroughClient } from "google-auth-library";
 import pMap from "p-map";
 import { connectDatastore } from "../../dist/shared/datastore/calls/client.js";
-import { CUTOFF, KIND, keyOf, TARGET } from "./datasets.mjs";
+import { COPY_KIND, CUTOFF, KIND, keyOf, TARGET } from "./datasets.mjs";
 
 const PAGE = 500;
 const [name, work, size, dataset] = process.argv.slice(2);
@@ -21,14 +21,16 @@ const options = {
 function loop() {
   const datastore = new Datastore(options);
   const query = datastore.createQuery(KIND).limit(PAGE);
-  if (work !== "backfill") query.select("__key__");
+  const saves = work === "backfill" || work === "copy";
+  if (!saves) query.select("__key__");
   if (work === "prune") query.filter(new PropertyFilter("at", "<", new Date(CUTOFF)));
+  const copyOf = ({ id }) => datastore.key([COPY_KIND, datastore.int(id)]);
   const write = (entities) =>
-    work === "backfill"
+    saves
       ? datastore.save(
           entities.map((entity) => ({
-            key: entity[datastore.KEY],
-            data: { ...entity, plan: "free" },
+            key: work === "copy" ? copyOf(entity[datastore.KEY]) : entity[datastore.KEY],
+            data: work === "copy" ? { ...entity } : { ...entity, plan: "free" },
             excludeFromIndexes: ["note", "body"],
           })),
         )

@@ -1,6 +1,7 @@
 /** The benchmark's entities. */
 export const TARGET = { projectId: "bench", databaseId: "" };
 export const KIND = "Item";
+export const COPY_KIND = "Copy";
 /** Every entity is older than this. */
 export const CUTOFF = "2026-01-01T00:00:00Z";
 

@@ -16,6 +16,10 @@ const RACES = {
   delete: rivals({ work: "delete", dataset: "named" }, "upkeep", "loop", "library", "limit"),
   prune: rivals({ work: "prune" }, "upkeep", "loop"),
   backfill: rivals({ work: "backfill", dataset: "wide" }, "upkeep", "loop"),
+  copy: {
+    ...rivals({ work: "copy", dataset: "wide" }, "upkeep", "loop"),
+    "ten times the size": upkeep({ work: "copy", dataset: "wide", size: 10 * SIZE }),
+  },
   /** Eight indexed properties make each delete dear to the store. */
   wide: rivals({ work: "delete", dataset: "wide" }, "upkeep", "limit"),
   skew: {

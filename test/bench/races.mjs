@@ -1,6 +1,6 @@
 /** One contestant doing one piece of work on a fresh store. A result counts only if the store shows the work done. */
 import { join } from "node:path";
-import { CUTOFF, KIND } from "./datasets.mjs";
+import { COPY_KIND, CUTOFF, KIND } from "./datasets.mjs";
 import { withDeployment } from "./deployment.mjs";
 import { PEERS, start, timed } from "./processes.mjs";
 import { withStore } from "./store.mjs";
@@ -9,6 +9,7 @@ export const SPECS = {
   delete: { type: "delete", kind: KIND, all: true },
   prune: { type: "prune", kind: KIND, property: "at", before: CUTOFF },
   backfill: { type: "backfill", kind: KIND, defaults: { plan: "free" } },
+  copy: { type: "copy", kind: KIND, toKind: COPY_KIND },
 };
 
 async function measure(store, contestant, { work, size }, act) {
@@ -17,8 +18,8 @@ async function measure(store, contestant, { work, size }, act) {
   const before = await usage();
   const { seconds, result } = await timed(act);
   const after = await usage();
-  const { billed, left, backfilled } = await store.ask("outcome");
-  const done = work === "backfill" ? backfilled : size - left;
+  const { billed, left, backfilled, copied } = await store.ask("outcome");
+  const done = { backfill: backfilled, copy: copied }[work] ?? size - left;
   if (done !== size)
     throw new Error(`the ${work} did ${done} of ${size}: ${JSON.stringify(result)}`);
   const [cpu, storeCpu] = after.map(({ cpuMicros }, i) => (cpuMicros - before[i].cpuMicros) / size);
@@ -39,7 +40,7 @@ export function race(name, setting) {
     if (name === "upkeep")
       return withDeployment(
         store,
-        work === "backfill" ? "maintenance-worker" : "delete-worker",
+        ["backfill", "copy"].includes(work) ? "maintenance-worker" : "delete-worker",
         ({ run, worker }) =>
           measure(store, worker, setting, () => run({ ...SPECS[work], maxShards })),
       );

@@ -6,7 +6,7 @@ import { entityCodec, Table } from "../../dist/infra/local/datastore/storage/tab
 import { Transactions } from "../../dist/infra/local/datastore/writes/transactions.js";
 import { protosOf, serveGrpc } from "../../dist/infra/local/servers/grpc-server.js";
 import { systemClock } from "../../dist/shared/runtime/clock.js";
-import { entityOf, KIND, TARGET } from "./datasets.mjs";
+import { COPY_KIND, entityOf, KIND, TARGET } from "./datasets.mjs";
 
 const LINK = { callMs: 30, mutationMs: 1 };
 const { directory, fill, delay = true, scatter = true } = JSON.parse(process.argv[2]);
@@ -41,9 +41,9 @@ async function linked(method, request) {
   return reply;
 }
 
-async function count(filter) {
+async function count(filter, name = KIND) {
   const aggregationQuery = {
-    nestedQuery: { kind: [{ name: KIND }], filter },
+    nestedQuery: { kind: [{ name }], filter },
     aggregations: [{ alias: "n", count: {} }],
   };
   return countIn(await service.runAggregationQuery({ ...TARGET, aggregationQuery }));
@@ -65,7 +65,12 @@ if (fill) {
   const backfilled = { propertyFilter: { property: { name: "plan" }, op: "EQUAL", value } };
   process.on("message", async (question) => {
     if (question === "outcome")
-      process.send({ billed, left: await count(), backfilled: await count(backfilled) });
+      process.send({
+        billed,
+        left: await count(),
+        backfilled: await count(backfilled),
+        copied: await count(undefined, COPY_KIND),
+      });
   });
   const methods = Object.fromEntries(
     Object.keys(service).map((method) => [method, (request) => linked(method, request)]),

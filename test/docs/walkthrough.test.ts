@@ -1,17 +1,8 @@
-import { execFile } from "node:child_process";
 import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { expect, it } from "vitest";
 import { folderWith, ROOT, startDev } from "../support/cli.ts";
-
-const { bin } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
-
-/** Each `sh` block, with the `text` block that follows it as its output. */
-function stepsOf(markdown) {
-  const blocks = markdown.matchAll(/^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```)?/gms);
-  return [...blocks].map(([, commands, output = ""]) => ({ commands, output }));
-}
+import { shell, stepsOf } from "../support/docs.ts";
 
 /** Blanks what differs from run to run. The orders' own times, all in 2025, must match. */
 function comparable(output) {
@@ -21,20 +12,6 @@ function comparable(output) {
     .replace(/127\.0\.0\.1:\d+/g, "HOST")
     .replace(/, by (?!the schedule).*/g, ", by USER")
     .replace(/\d+ reads, \d+ writes(, \d+ deletes) \(.* USD\)/g, "BILLED$1");
-}
-
-/** Runs commands in bash, where `npx upkeep` is the built CLI, aimed at `url` if there is one. */
-async function shell(commands, { cwd, url }) {
-  const npx = `npx() { shift; "$NODE" "$CLI" "$@" \${URL:+--url "$URL"}; }`;
-  const env = {
-    PATH: process.env.PATH,
-    METADATA_SERVER_DETECTION: "none",
-    NODE: process.execPath,
-    CLI: join(ROOT, bin.upkeep),
-    URL: url,
-  };
-  const script = `${npx}\n${commands}`;
-  return (await promisify(execFile)("bash", ["-ec", script], { cwd, env })).stdout;
 }
 
 it("prints what the walk-through shows, step by step", async () => {

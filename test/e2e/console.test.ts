@@ -70,6 +70,7 @@ describe.skipIf(!BROWSER)("the console", () => {
     await button(page, "Start the diff").click();
     await sees(page, "0 same · 1 different · 0 missing · 0 extra");
 
+    await page.getByRole("link", { name: "Jobs" }).click();
     await page.getByRole("link", { name: "New job" }).click();
     await field(page, "Job").selectOption("copy");
     await field(page, "If one is there and differs").selectOption("replace");
