@@ -33,7 +33,7 @@ function delimiter(text: string): string {
 export function addFileCommands(program: Command): void {
   const importer = program
     .command("import")
-    .description("store a file's rows as entities: CSV, TSV, JSON Lines or a JSON array")
+    .description("store a file's rows as entities: CSV, TSV, JSON Lines or JSON")
     .argument("<kind>")
     .argument("[file]", "or - for standard input", "-")
     .option("--key <column>", "the column with each entity's id or name", single())
@@ -50,6 +50,7 @@ export function addFileCommands(program: Command): void {
     .addOption(
       new Option("--format <format>", "the format").choices(["csv", "tsv", "jsonl", "json"]),
     )
+    .option("--rows <path>", "where one JSON object holds the rows, like features", single())
     .option("--encoding <name>", "like windows-1251", single())
     .option("--delimiter <character>", 'between cells, like ";" or tab', single(delimiter))
     .option("--header-line <n>", "the line with the columns' names", single(flags.number))

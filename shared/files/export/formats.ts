@@ -6,7 +6,7 @@ import type { EntityView } from "../../entities/reads/view-schema.ts";
 import type { Json } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import { KEY_COLUMN, NAMESPACE_COLUMN, textToCell, toCell, UNINDEXED_COLUMN } from "../cells.ts";
-import { linesOf } from "../parsing/json-rows.ts";
+import { linesOf } from "../parsing/json-pieces.ts";
 import { scratchFile } from "../scratch-file.ts";
 import { valuesOf } from "./columns.ts";
 

@@ -1,70 +1,32 @@
-/** The rows of a JSON Lines file, or of one that holds a JSON array. */
+/** The rows of a JSON file: its lines, its array's elements, or what one object holds. */
 import { isObject, type Json, type JsonObject, parseJson, show } from "../../input/json.ts";
+import { count } from "../../runtime/format.ts";
 import { invalid, messageOf } from "../../runtime/status.ts";
+import { KEY_COLUMN } from "../cells.ts";
+import { type Collection, type Outline, outlineOf } from "./json-outline.ts";
+import { linesOf, objectsOf, type Piece, piecesAt, TOP } from "./json-pieces.ts";
 import {
   ERROR_COLUMN,
   LINE_COLUMN,
-  MAX_ROW_LENGTH,
+  looseName,
   type Row,
   type Rows,
   TEXT_COLUMN,
   TYPES_COLUMN,
 } from "./row.ts";
-import { type TextFile, textOf } from "./text.ts";
+import type { TextFile } from "./text.ts";
 
-interface Piece {
-  line: number;
-  text: string;
-}
+const LINES_EXTENSIONS = ["jsonl", "ndjson"];
+/** A row of JSON Lines that lacks its end shows as broken by the second row after it. */
+const MAX_BROKEN_LINES = 3;
 
-function checkLength({ line, text }: Piece): void {
-  if (text.length > MAX_ROW_LENGTH) throw invalid(`line ${line}: a row is over 8 MiB`);
-}
-
-export async function* linesOf(file: TextFile): AsyncIterable<Piece> {
-  let [line, rest] = [1, ""];
-  for await (const text of textOf(file)) {
-    const [first = "", ...others] = text.split("\n");
-    rest += first;
-    for (const next of others) {
-      yield { line: line++, text: rest };
-      rest = next;
-    }
-    checkLength({ line, text: rest });
-  }
-  yield { line, text: rest };
-}
-
-/** Finds where each element ends, without parsing it, so that one at a time is in memory. */
-async function* elementsOf(file: TextFile): AsyncIterable<Piece> {
-  let [line, depth, quoted, escaped, closed] = [1, 0, false, false, false];
-  let piece: Piece = { line: 0, text: "" };
-  for await (const text of textOf(file)) {
-    let from = 0;
-    for (let i = 0; i < text.length; i++) {
-      const character = text.charAt(i);
-      if (character === "\n") line++;
-      if (quoted) {
-        [quoted, escaped] = [escaped || character !== '"', !escaped && character === "\\"];
-      } else if (character > " ") {
-        if (closed) throw invalid(`line ${line}: there is more after the array's end`);
-        if (depth === 1 && (character === "," || character === "]")) {
-          yield { ...piece, text: piece.text + text.slice(from, i) };
-          [piece, from] = [{ line: 0, text: "" }, i + 1];
-        } else if (depth === 0) from = i + 1;
-        else piece.line ||= line;
-        quoted = character === '"';
-        if (character === "[" || character === "{") depth++;
-        else if (character === "]" || character === "}") closed = --depth === 0;
-      }
-    }
-    piece.text += text.slice(from);
-    checkLength(piece);
-  }
-  if (!closed || piece.text.trim())
-    throw invalid(
-      `line ${piece.line || line}: the array never ends; a bracket or a quote is missing, or the file was cut short`,
-    );
+export interface JsonHints {
+  /** The path to what holds the rows. */
+  rows?: string;
+  key?: string;
+  format?: string;
+  /** Of the file's name, without the dot. */
+  extension: string;
 }
 
 function objectIn(text: string): JsonObject {
@@ -73,7 +35,7 @@ function objectIn(text: string): JsonObject {
   throw invalid(`${show(json)} is not an object`);
 }
 
-function rowOf({ line, text }: Piece): Row {
+function rowOf({ line, text, name }: Piece): Row {
   let source = text;
   try {
     const {
@@ -85,10 +47,11 @@ function rowOf({ line, text }: Piece): Row {
     } = objectIn(text);
     if (typeof inner === "string") source = inner;
     else if (types !== undefined) source = JSON.stringify(fields);
+    const own = typeof inner === "string" ? objectIn(inner) : fields;
     return {
       line,
       source,
-      fields: typeof inner === "string" ? objectIn(inner) : fields,
+      fields: name === undefined ? own : { [KEY_COLUMN]: name, ...own },
       types: typeof types === "string" ? types : undefined,
     };
   } catch (error) {
@@ -96,17 +59,80 @@ function rowOf({ line, text }: Piece): Row {
   }
 }
 
-export function jsonRows(file: TextFile, head: string): Rows {
-  const isArray = head.trimStart().startsWith("[");
-  if (/^\s*\{[ \t]*\n/.test(head))
+function describe({ path, size, isList }: Collection): string {
+  const objects = `${count(size)} ${size === 1 ? "object" : "objects"}`;
+  const flag = `--rows ${/^[\w.-]+$/.test(path) ? path : JSON.stringify(path)}`;
+  return `${flag} imports the ${objects} ${isList ? "in that list" : "there, each under its name"}`;
+}
+
+/** Of an object that is all of its file. One that has a key of its own is more likely a row. */
+function holdsRows({ members, collections, lines }: Outline, hints: JsonHints): boolean {
+  const has = (key: string): boolean =>
+    [...members.keys()].some((name) => looseName(name) === looseName(key));
+  if (lines > 1) return !has("_id");
+  const [largest] = collections;
+  if (!largest || [hints.key ?? "id", "_id", KEY_COLUMN].some(has)) return false;
+  if (largest.isList && largest.size > 1) return true;
+  return hints.extension === "json" && (members.size === 1 || largest.path === TOP);
+}
+
+/** Stops where a file of one object is not plainly one row. */
+function checkSingle(outline: Outline, hints: JsonHints, note: (line: string) => void): void {
+  const { members, collections, lines } = outline;
+  const isOwn =
+    members.has(LINE_COLUMN) || ["key", "properties"].every((name) => members.get(name) === "");
+  if (hints.format === "jsonl" || isOwn) return;
+  const asRow = "--format jsonl imports the object as one row";
+  if (members.get("type") === '"FeatureCollection"' && members.has("features"))
     throw invalid(
-      "the file is a JSON object over several lines; use an array of objects, or one object on each line",
+      `the file is GeoJSON, one object that holds the rows; --rows features imports them, and ${asRow}`,
     );
+  if (lines === 1 && LINES_EXTENSIONS.includes(hints.extension)) return;
+  const ways = collections.slice(0, 3).map(describe).join("; ");
+  if (holdsRows(outline, hints))
+    throw invalid(
+      `the file is one JSON object, not a list of rows; ${ways || "--rows PATH names a list of objects in it"}; ${asRow}`,
+    );
+  if (ways) note(`The file is one JSON object, and is taken as one row; ${ways}.`);
+}
+
+async function cutterOf(
+  file: TextFile,
+  head: string,
+  hints: JsonHints,
+  note: (line: string) => void,
+): Promise<() => AsyncIterable<Piece>> {
+  const path = hints.rows ?? (head.trimStart().startsWith("[") ? TOP : undefined);
+  if (path !== undefined) return () => piecesAt(file, path);
+  const outline = await outlineOf(file);
+  const { end, lines, line } = outline;
+  if (end === "alone") checkSingle(outline, hints, note);
+  if (end === "alone" || end === "followed") return () => (lines > 1 ? objectsOf : linesOf)(file);
+  // A broken first line is only a row that fails, unless it cannot have been meant as a row.
+  const firstLine = head.trimStart().split("\n", 1).join().trim();
+  const mayBeRow =
+    hints.format === "jsonl" ||
+    LINES_EXTENSIONS.includes(hints.extension) ||
+    (lines <= MAX_BROKEN_LINES && !firstLine.endsWith("["));
+  if (mayBeRow && firstLine !== "{") return () => linesOf(file);
+  const fault = end === "cut" ? "never ends, so it may have been cut short" : "is not valid here";
+  throw invalid(`line ${line}: the file is JSON over several lines, and ${fault}`);
+}
+
+export async function jsonRows(
+  file: TextFile,
+  head: string,
+  hints: JsonHints,
+  note: (line: string) => void,
+): Promise<Rows> {
+  const pieces = await cutterOf(file, head, hints, note);
+  const namesAreKeys = (hints.key ?? KEY_COLUMN) === KEY_COLUMN;
   return {
     async *read() {
-      for await (const { line, text } of isArray ? elementsOf(file) : linesOf(file)) {
-        const trimmed = text.trim();
-        if (trimmed) yield rowOf({ line, text: trimmed });
+      for await (const piece of pieces()) {
+        const text = piece.text.trim();
+        if (text)
+          yield rowOf({ line: piece.line, text, name: namesAreKeys ? piece.name : undefined });
       }
     },
   };
