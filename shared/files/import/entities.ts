@@ -8,10 +8,15 @@ import { type Json, type JsonObject, show } from "../../input/json.ts";
 import { inField } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";
 import { invalid } from "../../runtime/status.ts";
+import { KEY_COLUMN } from "../cells.ts";
 import type { Row } from "../parsing/row.ts";
 import { convert, integerIn, numberText } from "../typing/column.ts";
+import { withOwnTags } from "../typing/foreign-json.ts";
 import { exportedEntity, isExported } from "./exported.ts";
 import type { Survey } from "./survey.ts";
+
+/** As an export and GQL spell one. */
+const WHOLE_KEY = /^(\[\s*"|key\(.+,)/i;
 
 export interface Made {
   entity: EntityJson;
@@ -72,7 +77,8 @@ export function entityOf(
   const { columns, key, timeZone } = plan;
   const nameOf = (column: string): string => columns[column]?.property ?? column;
   const properties: JsonObject = {};
-  for (const [column, field] of Object.entries(row.fields)) {
+  const fields = withOwnTags(row.fields);
+  for (const [column, field] of Object.entries(fields)) {
     const value = convert(
       column,
       field,
@@ -82,8 +88,9 @@ export function entityOf(
     );
     if (value !== undefined) properties[nameOf(column)] = value;
   }
+  const { [KEY_COLUMN]: _key, ...stored } = properties;
   const entity = {
-    properties,
+    properties: stored,
     unindexed: plan.unindexed?.map(nameOf).flatMap((name) => withMembers(name, properties)),
   };
   // The same row of the same file always gets the same name, so an import can be run again.
@@ -94,7 +101,13 @@ export function entityOf(
       exact: false,
     };
 
-  const field = (key.ids ? properties[nameOf(key.column)] : row.fields[key.column]) ?? null;
+  // Where the kind has 12, the cell 12.0 means that entity too.
+  const isRead = key.ids || columns[key.column]?.ofKind;
+  const field = (isRead ? properties[nameOf(key.column)] : fields[key.column]) ?? null;
+  if (key.column === KEY_COLUMN && typeof field === "string" && WHOLE_KEY.test(field))
+    throw invalid(
+      `${KEY_COLUMN}: ${show(field)} is a whole key; give only its id or name, or spell every key like ["User", 42]`,
+    );
   const id = idsIn(field).find((each) => (typeof each === "string") !== key.ids);
   if (id === undefined)
     throw invalid(

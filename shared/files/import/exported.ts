@@ -11,8 +11,8 @@ const exportedSchema = z.strictObject({
 });
 const FIELDS = Object.keys(exportedSchema.shape);
 
-export function isExported({ fields, source }: Row): boolean {
-  if (typeof source !== "string") return Object.hasOwn(fields, KEY_COLUMN);
+export function isExported({ fields, source, hasPlainKey }: Row): boolean {
+  if (typeof source !== "string") return !hasPlainKey && Object.hasOwn(fields, KEY_COLUMN);
   return (
     Array.isArray(fields.key) &&
     typeof fields.properties === "object" &&

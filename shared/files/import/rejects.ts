@@ -10,7 +10,7 @@ import {
   TEXT_COLUMN,
   TYPES_COLUMN,
 } from "../parsing/row.ts";
-import type { Plan } from "./survey.ts";
+import type { Plan } from "./plan.ts";
 
 const SHOWN = 10;
 

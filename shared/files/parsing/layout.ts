@@ -40,7 +40,7 @@ export function isBlank(cells: string[]): boolean {
   return cells.every((cell) => cell.trim() === "");
 }
 
-function isFigure(cell: string): boolean {
+export function isFigure(cell: string): boolean {
   return /^[+-]?\d[\d.,:/-]*$/.test(cell);
 }
 

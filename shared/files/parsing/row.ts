@@ -24,6 +24,8 @@ export interface Row {
   problem?: string;
   /** How the import that it failed in read the columns. */
   types?: string;
+  /** Its table's `__key__` column has plain ids or names, so it is no export of Upkeep's. */
+  hasPlainKey?: boolean;
 }
 
 export interface Rows {

@@ -4,7 +4,7 @@ import { CsvError, parse } from "csv-parse";
 import { show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import { KEY_COLUMN, textFromCell, undefused } from "../cells.ts";
-import { CSV_OPTIONS, isBlank, type Layout, linesIn } from "./layout.ts";
+import { CSV_OPTIONS, isBlank, isFigure, type Layout, linesIn } from "./layout.ts";
 import {
   ERROR_COLUMN,
   LINE_COLUMN,
@@ -15,6 +15,9 @@ import {
   TYPES_COLUMN,
 } from "./row.ts";
 import { type TextFile, textOf } from "./text.ts";
+
+/** How many rows show whether a `__key__` column has whole keys. */
+const SAMPLED_ROWS = 200;
 
 const FOOTERS: [RegExp, string][] = [
   [/^((grand )?totals?|sum):?$/i, "a row of totals"],
@@ -44,26 +47,58 @@ async function* recordsOf(
   }
 }
 
-export async function tableRows(file: TextFile, layout: Layout): Promise<Rows> {
-  let first: string[] = [];
-  for await ({ cells: first } of recordsOf(file, layout)) break;
+/** The second of two equal names is NAME_2, or has the next number that is free. */
+function numbered(names: string[], line: number, note: (line: string) => void): string[] {
+  const taken = new Set(names);
+  const lastNumbers = new Map<string, number>();
+  return names.map((name, i) => {
+    let n = lastNumbers.get(name);
+    lastNumbers.set(name, 1);
+    if (n === undefined) return name;
+    if (names.every(isFigure))
+      throw invalid(
+        `line ${line}: the header has ${show(name)} twice, and only figures; add a header, or give --header-line`,
+      );
+    do n++;
+    while (taken.has(`${name}_${n}`));
+    lastNumbers.set(name, n);
+    note(
+      `line ${line}: the header has ${show(name)} more than once, so column ${i + 1} is named ${show(`${name}_${n}`)}.`,
+    );
+    return `${name}_${n}`;
+  });
+}
+
+export async function tableRows(
+  file: TextFile,
+  layout: Layout,
+  note: (line: string) => void,
+): Promise<Rows> {
+  const top: string[][] = [];
+  for await (const { cells } of recordsOf(file, layout))
+    if (top.push(cells) > SAMPLED_ROWS || !top[0]?.includes(KEY_COLUMN)) break;
+  const [first = [], ...sampled] = top;
   // A file of failed rows has its own three columns first, and a mark on text that a spreadsheet would run.
   const isRetry = [LINE_COLUMN, ERROR_COLUMN, TYPES_COLUMN].every((name, i) => first[i] === name);
   const own = (cells: string[]): string[] => (isRetry ? cells.slice(3).map(undefused) : cells);
   const header = own(first).slice(0, own(first).findLastIndex(Boolean) + 1);
-  const isExport = header.includes(KEY_COLUMN);
-  const names = header.map(
-    (cell, i) =>
-      (isExport ? textFromCell(cell) : cell.trim().replace(/^\ufeff/, "")) || `column${i + 1}`,
+  const keyAt = header.indexOf(KEY_COLUMN);
+  // Failed rows may have any kind of key, but their types show how the first import read it.
+  const isExported = (cells: string[]): boolean =>
+    isRetry ? !cells[2]?.includes(KEY_COLUMN) : /^\[\s*"/.test(cells[keyAt] ?? "");
+  const keyed = isRetry ? sampled : sampled.filter((cells) => cells[keyAt]);
+  const isExport = keyAt >= 0 && (keyed.length === 0 || keyed.some(isExported));
+  const hasPlainKey = !isExport;
+  if (header.length > MAX_COLUMNS)
+    throw invalid(`the header has ${header.length} columns; the most is ${MAX_COLUMNS}`);
+  const names = numbered(
+    header.map(
+      (cell, i) =>
+        (isExport ? textFromCell(cell) : cell.trim().replace(/^\ufeff/, "")) || `column${i + 1}`,
+    ),
+    layout.headerLine,
+    note,
   );
-  if (names.length > MAX_COLUMNS)
-    throw invalid(`the header has ${names.length} columns; the most is ${MAX_COLUMNS}`);
-  const twice =
-    new Set(names).size < names.length && names.find((name, i) => names.indexOf(name) !== i);
-  if (twice)
-    throw invalid(
-      `line ${layout.headerLine}: the header has ${show(twice)} twice; rename one, or give --header-line if that is not the header`,
-    );
 
   async function* read(): AsyncIterable<Row> {
     let last: Row | undefined;
@@ -83,7 +118,8 @@ export async function tableRows(file: TextFile, layout: Layout): Promise<Rows> {
         ? undefined
         : `it has ${cells.length} cells, and the header has ${names.length}`;
       if (last) yield last;
-      last = { line, fields, source: cells, problem, types: isRetry ? all[2] : undefined };
+      const types = isRetry ? all[2] : undefined;
+      last = { line, fields, source: cells, problem, types, hasPlainKey };
     }
     const values = Object.values(last?.fields ?? {});
     const isSparse = !isRetry && !isExport && values.length < names.length;

@@ -24,3 +24,20 @@ export function readDate(cell: string, order: DateOrder, zone = "UTC"): string |
   const shiftMs = DateTime.fromISO(local, { zone }).toMillis() - Date.parse(`${local}Z`);
   return formatTime(time.micros + BigInt(shiftMs) * 1000n);
 }
+
+const DAY_MS = 86_400_000;
+const SERIAL_EPOCH_MS = Date.UTC(1899, 11, 30);
+
+/** Five digits are the years 1927 to 2173. Other numbers are more likely years, or counts from 1970. */
+export function isSerialDate(cell: string): boolean {
+  return /^[1-9]\d{4}([.,]\d+)?$/.test(cell);
+}
+
+/** A spreadsheet counts days, and writes the time of day as a fraction. */
+export function readSerialDate(cell: string, zone?: string): string | undefined {
+  if (!isSerialDate(cell)) return undefined;
+  // Fewer than nine decimals do not tell milliseconds apart.
+  const stepMs = /\d{9}$/.test(cell) ? 1 : 1000;
+  const ms = Math.round((Number(cell.replace(",", ".")) * DAY_MS) / stepMs) * stepMs;
+  return readDate(new Date(SERIAL_EPOCH_MS + ms).toISOString().slice(0, -1), "ymd", zone);
+}

@@ -1,14 +1,16 @@
 /** Decides each column's type from all its fields, and stops where the file can be read in two ways. */
 import { show } from "../../input/json.ts";
+import { count as counted } from "../../runtime/format.ts";
 import { invalid } from "../../runtime/status.ts";
 import type { Reading, Type } from "./column.ts";
 import { type DateOrder, YEAR_LAST } from "./dates.ts";
-import { DECIMALS, type Decimal } from "./numbers.ts";
-import type { Example, Profile, Rivals } from "./profile.ts";
+import { DECIMALS, type Decimal, readNumber } from "./numbers.ts";
+import { at, MAX_STRANGERS, type Profile, type Rivals } from "./profile.ts";
 
 export interface Conventions {
   decimal?: Decimal;
   dateOrder?: DateOrder;
+  timeZone?: string;
   /** Of a table. */
   delimiter?: string;
 }
@@ -16,11 +18,9 @@ export interface Conventions {
 export interface Typing extends Conventions {
   profiles: Map<string, Profile>;
   forced: Map<string, Type>;
+  /** Columns that name entities. There "NA" is a name like any other. */
+  naming: Set<string>;
   note(line: string): void;
-}
-
-function at(name: string, { line, field }: Example): string {
-  return `line ${line}: ${show(field)} in ${show(name)}`;
 }
 
 /** The conventions that read every field which either can. */
@@ -44,17 +44,32 @@ function shownBy<Style extends string>(
   return rival ? undefined : only;
 }
 
-function decimalOf(name: string, { numbers }: Profile, typing: Typing): Decimal | undefined {
+/** Whether a column is numbers with this decimal sign, and with no other. */
+function shows({ numbers }: Profile, decimal: Decimal): boolean {
+  return numbers.strangers.misses === 0 && viable(numbers, DECIMALS).join() === decimal;
+}
+
+function mayBeLists({ listLike, hasNumericComma }: Profile): boolean {
+  return listLike !== undefined && !hasNumericComma;
+}
+
+export function decimalOf(name: string, { numbers }: Profile, typing: Typing): Decimal | undefined {
   const [first, second] = viable(numbers, DECIMALS).filter(
     (each) => each === (typing.decimal ?? each),
   );
   if (!second || !numbers.doubtful) return first;
+  const hasComma = String(numbers.doubtful.field).includes(",");
   const shown = shownBy(
     [...typing.profiles.values()].map((each) => each.numbers),
     DECIMALS,
   );
+  // What may be a list is too little reason to take 1.234 for a thousand in a file with commas.
+  const isUnsure =
+    shown === "," &&
+    !hasComma &&
+    typing.delimiter === "," &&
+    [...typing.profiles.values()].every((each) => !shows(each, ",") || mayBeLists(each));
   // Where the decimal sign is a comma, files are saved with semicolons.
-  const hasComma = String(numbers.doubtful.field).includes(",");
   const usual =
     typing.delimiter === ";"
       ? hasComma
@@ -63,13 +78,13 @@ function decimalOf(name: string, { numbers }: Profile, typing: Typing): Decimal 
       : hasComma && typing.delimiter !== ","
         ? undefined
         : ".";
-  if (shown ?? usual) return shown ?? usual;
+  if (!isUnsure && (shown ?? usual)) return shown ?? usual;
   throw invalid(
     `${at(name, numbers.doubtful)} may have decimals or thousands; name the decimal sign with --decimal . or --decimal ,`,
   );
 }
 
-function orderOf(name: string, { dates, terse }: Profile, typing: Typing): DateOrder {
+export function orderOf(name: string, { dates, terse }: Profile, typing: Typing): DateOrder {
   // 31.01.26 is how a spreadsheet that saves with semicolons writes a date.
   const isUsual = typing.delimiter === ";" && String(terse?.field).includes(".");
   if (terse && !typing.dateOrder && !isUsual)
@@ -97,35 +112,118 @@ function orderOf(name: string, { dates, terse }: Profile, typing: Typing): DateO
   );
 }
 
-export function readingOf(name: string, profile: Profile, typing: Typing): Reading {
-  const { count, booleans, typed, numbers, dates } = profile;
-  const forced = typing.forced.get(name);
-  if (forced === "timestamp" || (!forced && count > 0 && dates.strangers.misses === 0))
-    return { type: "timestamp", order: orderOf(name, profile, typing) };
-  if (forced === "integer" || forced === "double")
-    return { type: forced, decimal: decimalOf(name, profile, typing) ?? typing.decimal };
-  if (forced) return { type: forced };
+/** Undefined if the numbers are more likely lists. It tells of a guess between the two. */
+function numbersOf(name: string, profile: Profile, typing: Typing): Reading | undefined {
+  const decimal = decimalOf(name, profile, typing);
+  if (!decimal || !(profile.integers[decimal] || profile.doubles[decimal])) return undefined;
+  const reading: Reading = { type: profile.integers[decimal] ? "integer" : "double", decimal };
+  const lists = mayBeLists(profile);
+  const example = lists ? profile.listLike : profile.numbers.trials["."].firstMiss;
+  if (!example || typing.decimal) return reading;
 
-  const decimal =
-    count > 0 && numbers.strangers.misses === 0 ? decimalOf(name, profile, typing) : undefined;
-  if (decimal && profile.integers[decimal]) return { type: "integer", decimal };
-  if (decimal && profile.doubles[decimal]) return { type: "double", decimal };
-  if (count > 0 && booleans === count) return { type: "boolean" };
-  if (typed > 0) return { type: "json" };
+  const cell = String(example.field).trim();
+  const isFraction = decimal === "," && cell.includes(",");
+  const others = [...typing.profiles];
+  const dotted = isFraction && others.find(([, other]) => shows(other, "."));
+  const isUsual =
+    isFraction &&
+    (typing.delimiter === ";" ||
+      others.some(([, other]) => shows(other, ",") && !mayBeLists(other)));
+  if (dotted && lists && typing.delimiter !== ";") {
+    typing.note(
+      `${at(name, example)} may be a list, because ${show(dotted[0])} has a decimal point, so the column is text. --type ${name}=double reads it as numbers.`,
+    );
+    return undefined;
+  }
+  if (dotted || (lists && !isUsual))
+    typing.note(
+      `${at(name, example)} is read as ${readNumber(cell, decimal)?.text}. If it is a list, --type ${name}=string keeps it as text.`,
+    );
+  return reading;
+}
+
+/** The type other than text that all of a column's fields have, its placeholders aside. */
+function commonTo(name: string, profile: Profile, typing: Typing): Reading | undefined {
+  const { count, booleans, timestamps, serials, numbers, dates } = profile;
+  if (count === 0) return undefined;
+  if (timestamps === count) return { type: "timestamp" };
+  if (dates.strangers.misses + serials.misses + timestamps === 0)
+    return { type: "timestamp", order: orderOf(name, profile, typing) };
+  if (numbers.strangers.misses === 0) return numbersOf(name, profile, typing);
+  return booleans === count ? { type: "boolean" } : undefined;
+}
+
+/** `reading`, under which the column's placeholders are absent. It says so. */
+export function withoutPlaceholders(
+  name: string,
+  { placeholders: { firstMiss, misses } }: Profile,
+  reading: Reading,
+  { note }: Typing,
+): Reading {
+  const others = misses > 1 ? `, with ${counted(misses - 1)} more like it` : "";
+  if (firstMiss)
+    note(
+      `${at(name, firstMiss)} stands for no value, so it is left out${others}. --type ${name}=string keeps the column as text.`,
+    );
+  return firstMiss ? { ...reading, skipsPlaceholders: true } : reading;
+}
+
+function explainText(name: string, profile: Profile, typing: Typing): void {
+  const { count, numbers, dates, serials } = profile;
   if (count > 0 && profile.amounts === count)
     typing.note(
       `${show(name)} has currency signs, so it is text. --type ${name}=double drops them.`,
     );
-  for (const [type, { strangers }] of [
-    ["double", numbers],
-    ["timestamp", dates],
+  const notDates = {
+    misses: dates.strangers.misses + serials.misses,
+    firstMiss: dates.strangers.firstMiss ?? serials.firstMiss,
+  };
+  // Numbers that were taken for lists have had their explanation.
+  const mixed = viable(numbers, DECIMALS).includes(typing.decimal ?? ",")
+    ? undefined
+    : numbers.trials[typing.decimal ?? "."].firstMiss;
+  for (const [type, strangers] of [
+    ["double", numbers.strangers],
+    ["timestamp", notDates],
   ] as const) {
-    const few = strangers.misses < 100 && strangers.misses <= count / 2;
-    const example = strangers.firstMiss ?? numbers.trials[typing.decimal ?? "."].firstMiss;
+    const few = strangers.misses < MAX_STRANGERS && strangers.misses <= count / 2;
+    const example = strangers.firstMiss ?? mixed;
     if (few && example && count > 1)
       typing.note(
         `${at(name, example)} makes the column text. With --type ${name}=${type === "double" && profile.integers["."] ? "integer" : type}, such rows fail instead.`,
       );
   }
-  return { type: "string" };
+}
+
+/** By the file and the flags alone. */
+export function readingOf(name: string, profile: Profile, typing: Typing): Reading {
+  const forced = typing.forced.get(name);
+  if (forced === "timestamp") return { type: forced, order: orderOf(name, profile, typing) };
+  if (forced === "integer" || forced === "double")
+    return { type: forced, decimal: decimalOf(name, profile, typing) ?? typing.decimal };
+  if (forced) return { type: forced };
+
+  const { firstMiss: placeholder } = profile.placeholders;
+  // JSON has null to say that there is no value, so its text is meant as text.
+  const keepsText = placeholder && (!typing.delimiter || typing.naming.has(name));
+  const common = keepsText ? undefined : commonTo(name, profile, typing);
+  if (common) return withoutPlaceholders(name, profile, common, typing);
+  if (profile.typed === 0) {
+    explainText(name, profile, typing);
+    const { count, numbers, dates, serials } = profile;
+    const fitsOthers =
+      numbers.strangers.misses === 0 || dates.strangers.misses + serials.misses === 0;
+    if (keepsText && count > 0 && fitsOthers)
+      typing.note(
+        `${at(name, placeholder)} makes the column text. --type ${name}=TYPE names another type.`,
+      );
+    return { type: "string" };
+  }
+  if (placeholder && profile.typed === profile.count)
+    typing.note(`${at(name, placeholder)} is stored as text, among values that are not.`);
+  if (profile.listInList)
+    typing.note(
+      `${at(name, profile.listInList)} has a list directly inside a list, which Datastore refuses. --type ${name}=string stores the column as JSON text.`,
+    );
+  return { type: "json" };
 }

@@ -1,29 +1,15 @@
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
 import iconv from "iconv-lite";
 import { expect, it } from "vitest";
-import { importFile } from "../../../shared/files/import/index.ts";
-import { UpkeepClient } from "../../../shared/index.ts";
 import { at } from "../../support/awkward.ts";
 import { gate } from "../../support/calls.ts";
 import { cli, folderWith, startCli } from "../../support/cli.ts";
+import { startImporter } from "../../support/importer.ts";
 import { range, useStore } from "../../support/stores.ts";
 import { startUpkeep } from "../../support/upkeep.ts";
 
 const store = useStore();
-/** Gives what imports some content, and resolves to the result with the notes that it made. */
-async function importer(config) {
-  const [client, folder] = [new UpkeepClient(await startUpkeep(store, { config })), folderWith()];
-  return async (content, options = {}, name = "rows.csv") => {
-    const notes = [];
-    if (content !== undefined) writeFileSync(join(folder, name), content);
-    const result = await importFile(client, "Item", join(folder, name), options, {
-      progress() {},
-      note: (line) => notes.push(line),
-    });
-    return { ...result, notes, folder };
-  };
-}
+const importer = (config) => startImporter(store, config);
 
 const CLEAN =
   'id,city,price,day,open\n1,Tromsø,1234.5,2026-01-31,true\n2,"Köln, ""Süd""\nOst",-0.25,2026-02-03,false\n';
@@ -132,8 +118,8 @@ it.each(
       [at("2026-01-02T02:04:05.123456Z"), at("2026-01-02T03:04:05Z")],
     ],
     [
-      [...range(1500, String), "n/a"],
-      [...range(1500, String), "n/a"],
+      [...range(1500, String), "12b"],
+      [...range(1500, String), "12b"],
     ],
   ].map(([cells, values]) => [cells.slice(-3), cells, values]),
 )("types a column of %j by all of it", async (_, cells, values) => {
@@ -178,7 +164,7 @@ it.each([
 it.each(
   [
     ['a,b\n1,2\n3,"4\n5,6\n', {}, "line 3: a quote never closes"],
-    ["a,b,a\n1,2,3\n", {}, '"a" twice'],
+    ["1,2,1\n1,2,3\n", {}, '"1" twice'],
     ["a,b\n1,2\n", { key: "c" }, 'no column "c"; it has "a", "b"'],
     ["a,__b__\n1,2\n", {}, "reserved"],
     ["", {}, "empty"],
