@@ -12,6 +12,7 @@ import { KEY_COLUMN } from "../cells.ts";
 import type { Row } from "../parsing/row.ts";
 import { convert, integerIn, numberText } from "../typing/column.ts";
 import { withOwnTags } from "../typing/foreign-json.ts";
+import { isPlaceholder } from "../typing/placeholders.ts";
 import { exportedEntity, isExported } from "./exported.ts";
 import type { Survey } from "./survey.ts";
 
@@ -88,9 +89,14 @@ export function entityOf(
     );
     if (value !== undefined) properties[nameOf(column)] = value;
   }
-  const { [KEY_COLUMN]: _key, ...stored } = properties;
+  // A row of units or of dashes under the header would become an entity with nothing in it.
+  const given = Object.values(fields);
+  if (given.length > 1 && given.every(isPlaceholder) && Object.keys(properties).length === 0)
+    throw invalid(`it has only placeholders, like ${show(given[0])}`);
+  const keyValue = key && properties[nameOf(key.column)];
+  delete properties[KEY_COLUMN];
   const entity = {
-    properties: stored,
+    properties,
     unindexed: plan.unindexed?.map(nameOf).flatMap((name) => withMembers(name, properties)),
   };
   // The same row of the same file always gets the same name, so an import can be run again.
@@ -103,7 +109,7 @@ export function entityOf(
 
   // Where the kind has 12, the cell 12.0 means that entity too.
   const isRead = key.ids || columns[key.column]?.ofKind;
-  const field = (isRead ? properties[nameOf(key.column)] : fields[key.column]) ?? null;
+  const field = (isRead ? keyValue : fields[key.column]) ?? null;
   if (key.column === KEY_COLUMN && typeof field === "string" && WHOLE_KEY.test(field))
     throw invalid(
       `${KEY_COLUMN}: ${show(field)} is a whole key; give only its id or name, or spell every key like ["User", 42]`,

@@ -94,7 +94,9 @@ export async function* piecesAt(file: TextFile, path: string): AsyncIterable<Pie
         yield { ...piece, text: piece.text + before };
         piece = { line: 0, text: "" };
       } else if (!inner && (before.trim() || (sign && (!opens(sign) || (found && path === TOP))))) {
-        throw invalid(`line ${line}: there is more after the end of the JSON`);
+        throw invalid(
+          `line ${line}: ${show(before.trim() || sign)} is outside the JSON; remove it`,
+        );
       } else if (opens(sign)) {
         const own = inner ? pathWithin(inner) : TOP;
         open.push({ sign, path: own });

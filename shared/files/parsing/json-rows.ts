@@ -113,10 +113,12 @@ async function cutterOf(
   const mayBeRow =
     hints.format === "jsonl" ||
     LINES_EXTENSIONS.includes(hints.extension) ||
-    (lines <= MAX_BROKEN_LINES && !firstLine.endsWith("["));
+    (lines <= MAX_BROKEN_LINES &&
+      !firstLine.endsWith("[") &&
+      !head.includes('"FeatureCollection"'));
   if (mayBeRow && firstLine !== "{") return () => linesOf(file);
   const fault = end === "cut" ? "never ends, so it may have been cut short" : "is not valid here";
-  throw invalid(`line ${line}: the file is JSON over several lines, and ${fault}`);
+  throw invalid(`line ${line}: the file is JSON that is not one row on each line, and it ${fault}`);
 }
 
 export async function jsonRows(

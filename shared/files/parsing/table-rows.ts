@@ -8,6 +8,7 @@ import { CSV_OPTIONS, isBlank, isFigure, type Layout, linesIn } from "./layout.t
 import {
   ERROR_COLUMN,
   LINE_COLUMN,
+  looseName,
   MAX_COLUMNS,
   MAX_ROW_LENGTH,
   type Row,
@@ -47,6 +48,10 @@ async function* recordsOf(
   }
 }
 
+function isKeyColumn(cell: string): boolean {
+  return looseName(cell) === KEY_COLUMN;
+}
+
 /** The second of two equal names is NAME_2, or has the next number that is free. */
 function numbered(names: string[], line: number, note: (line: string) => void): string[] {
   const taken = new Set(names);
@@ -76,13 +81,13 @@ export async function tableRows(
 ): Promise<Rows> {
   const top: string[][] = [];
   for await (const { cells } of recordsOf(file, layout))
-    if (top.push(cells) > SAMPLED_ROWS || !top[0]?.includes(KEY_COLUMN)) break;
+    if (top.push(cells) > SAMPLED_ROWS || !top[0]?.some(isKeyColumn)) break;
   const [first = [], ...sampled] = top;
   // A file of failed rows has its own three columns first, and a mark on text that a spreadsheet would run.
   const isRetry = [LINE_COLUMN, ERROR_COLUMN, TYPES_COLUMN].every((name, i) => first[i] === name);
   const own = (cells: string[]): string[] => (isRetry ? cells.slice(3).map(undefused) : cells);
   const header = own(first).slice(0, own(first).findLastIndex(Boolean) + 1);
-  const keyAt = header.indexOf(KEY_COLUMN);
+  const keyAt = header.findIndex(isKeyColumn);
   // Failed rows may have any kind of key, but their types show how the first import read it.
   const isExported = (cells: string[]): boolean =>
     isRetry ? !cells[2]?.includes(KEY_COLUMN) : /^\[\s*"/.test(cells[keyAt] ?? "");
@@ -92,10 +97,12 @@ export async function tableRows(
   if (header.length > MAX_COLUMNS)
     throw invalid(`the header has ${header.length} columns; the most is ${MAX_COLUMNS}`);
   const names = numbered(
-    header.map(
-      (cell, i) =>
-        (isExport ? textFromCell(cell) : cell.trim().replace(/^\ufeff/, "")) || `column${i + 1}`,
-    ),
+    header.map((cell, i) => {
+      if (isKeyColumn(cell)) return KEY_COLUMN;
+      return (
+        (isExport ? textFromCell(cell) : cell.trim().replace(/^\ufeff/, "")) || `column${i + 1}`
+      );
+    }),
     layout.headerLine,
     note,
   );

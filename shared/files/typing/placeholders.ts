@@ -6,8 +6,11 @@ const WORDS = /^(?:n\/?a|n\.a\.?|<na>|na[nt]|\(?null\)?|nil|none|\\n|[-–—]{1
 /** A spreadsheet's errors, in any language, and what it shows in a column that is too narrow. */
 const ERRORS = /^(?:#[¡¿]?[\p{L}/0_]+[!?]|#N\/?[ABDV]|#{3,}|Err:\d{3})$/u;
 
+const MAX_LENGTH = 40;
+
 export function isPlaceholder(field: Json): boolean {
-  if (typeof field !== "string") return false;
+  // Every cell is asked, and most begin with a digit or are long.
+  if (typeof field !== "string" || field.length > MAX_LENGTH || /^\d/.test(field)) return false;
   const text = field.trim();
   return WORDS.test(text) || ERRORS.test(text);
 }

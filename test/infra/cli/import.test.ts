@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync } from "node:fs";
 import iconv from "iconv-lite";
 import { expect, it } from "vitest";
+import { startImporter } from "../../shared/files/importer.ts";
 import { at } from "../../support/awkward.ts";
 import { gate } from "../../support/calls.ts";
 import { cli, folderWith, startCli } from "../../support/cli.ts";
-import { startImporter } from "../../support/importer.ts";
 import { range, useStore } from "../../support/stores.ts";
 import { startUpkeep } from "../../support/upkeep.ts";
 

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { at } from "../../support/awkward.ts";
-import { startImporter } from "../../support/importer.ts";
 import { useStore } from "../../support/stores.ts";
+import { startImporter } from "./importer.ts";
 
 const store = useStore();
 const run = async (content, options, name) =>
@@ -79,6 +79,11 @@ describe("a placeholder", () => {
     await run(content, options);
     expect(await column("v")).toEqual(values);
     expect(await run(content, options)).toMatchObject({ unchanged: 2 });
+  });
+
+  it("fails a row that has nothing else", async () => {
+    const result = await run("name,m,n\n,-,-\nAnn,1,2\n", { key: undefined });
+    expect(result).toMatchObject({ created: 1, failures: [{ line: 2 }] });
   });
 
   it("is left out of a failed row too, once that is mended", async () => {

@@ -3,9 +3,9 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { at } from "../../support/awkward.ts";
 import { cli, folderWith } from "../../support/cli.ts";
-import { startImporter } from "../../support/importer.ts";
 import { range, useStore } from "../../support/stores.ts";
 import { startUpkeep } from "../../support/upkeep.ts";
+import { startImporter } from "./importer.ts";
 
 const store = useStore();
 const run = async (...given) => (await startImporter(store))(...given);
@@ -80,7 +80,7 @@ describe("MongoDB's and Firestore's values", () => {
 describe("a __key__ column", () => {
   it.each([
     ["__key__,n\n1,1.5\n9007199254740993,2\n", {}, [1, { $int: "9007199254740993" }]],
-    ["n;__key__\n1,5;007\n2;ann\n", {}, ["007", "ann"]],
+    ["n;__KEY__\n1,5;007\n2;ann\n", {}, ["007", "ann"]],
     ["__key__,n\n1,1.5\n2,2\n", { type: { __key__: "string" } }, ["1", "2"]],
     ['{"__key__":"a","n":1.5}\n{"__key__":"b","n":2}', { format: "jsonl" }, ["a", "b"]],
   ])("gives the keys of %j, and is not stored", async (content, options, [first, second]) => {
@@ -174,7 +174,8 @@ describe("one object that holds the rows", () => {
     [JSON.stringify(GEO).slice(0, -1), { rows: "features" }, "never ends"],
     [JSON.stringify(GEO), { rows: "feature" }, 'no list or object at "feature"'],
     [JSON.stringify(ROWS), { rows: "data" }, 'no list or object at "data"'],
-    ["[{}] x", {}, "more after the end"],
+    ["[{}] x", {}, '"x" is outside the JSON'],
+    [`// saved\n${JSON.stringify(GEO)}`, {}, "line 1: the file is JSON"],
     ['{\n"data": []\n}', {}, "one JSON object"],
     ["a,b\n1,2\n", { rows: "a", format: "csv" }, "it is for JSON"],
   ])("stops before writing: %#", async (content, options, cause) => {

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { at } from "../../support/awkward.ts";
-import { startImporter } from "../../support/importer.ts";
 import { range, useStore } from "../../support/stores.ts";
+import { startImporter } from "./importer.ts";
 
 const store = useStore();
 const DAY = at("2024-01-15T00:00:00Z");

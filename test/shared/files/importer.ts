@@ -1,9 +1,9 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { importFile } from "../../shared/files/import/index.ts";
-import { UpkeepClient } from "../../shared/index.ts";
-import { folderWith } from "./cli.ts";
-import { startUpkeep } from "./upkeep.ts";
+import { importFile } from "../../../shared/files/import/index.ts";
+import { UpkeepClient } from "../../../shared/index.ts";
+import { folderWith } from "../../support/cli.ts";
+import { startUpkeep } from "../../support/upkeep.ts";
 
 /** Gives what imports some content as `Item`, and resolves to the result with the notes that it made. */
 export async function startImporter(store, config) {
