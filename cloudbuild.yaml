@@ -23,6 +23,11 @@ steps:
     name: gcr.io/google.com/cloudsdktool/google-cloud-cli:slim
     env: [PROJECT=$PROJECT_ID, REGION=$_REGION, DATABASE=$_DATABASE]
     script: node_modules/.node dist/infra/cli/main.js deploy --project "$PROJECT" --region "$REGION" --database "$DATABASE"
+  # Fails while a migration is not done. Take off --check to have the build run them.
+  - id: migrations
+    name: node:24
+    env: [PROJECT=$PROJECT_ID, DATABASE=$_DATABASE]
+    script: node dist/infra/cli/main.js migrate --check --project "$PROJECT" --database "$DATABASE"
 
 timeout: 3600s
 options:

@@ -43,6 +43,11 @@ export default defineConfig({
     // nightly: { cron: "0 3 * * *", job: { type: "prune", kind: "Session", property: "seenAt", olderThan: "30d" } },
   },
 
+  // Jobs that `upkeep migrate` runs once for each database, in the order of their names.
+  migrations: {
+    // "001-default-plan": { type: "backfill", kind: "User", defaults: { plan: "free" } },
+  },
+
   // For `upkeep deploy`: how far each function may scale, and where the queues are if not beside them.
   deploy: {
     // maxInstances: { "delete-worker": 10, entities: 5 },

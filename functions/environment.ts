@@ -5,6 +5,7 @@ import { Database } from "../shared/datastore/calls/database.ts";
 import { knownIndexes } from "../shared/indexes/index-file.ts";
 import { cloudTasks } from "../shared/jobs/queue/cloud-tasks.ts";
 import type { TaskQueue } from "../shared/jobs/queue/tasks.ts";
+import { advanceMigrations } from "../shared/migrations/advance.ts";
 import { operationsWith } from "../shared/operations/index.ts";
 import { systemClock } from "../shared/runtime/clock.ts";
 import { jsonLog } from "../shared/runtime/log.ts";
@@ -31,6 +32,7 @@ export function createEngine(
     log: jsonLog(parts.db.partition("").projectId, process.env.UPKEEP_LOG === "warnings"),
     caller: "unknown",
     indexes: [],
+    advanceMigrations: (engine) => advanceMigrations({ ...engine, config: parts.config }),
     operations: operationsWith(parts.config),
     sliceMs: SLICE_MS,
     pageSize: PAGE_SIZE,

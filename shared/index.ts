@@ -8,6 +8,7 @@ export type { DoctorReport } from "./doctor/report.ts";
 export type { EntityView } from "./entities/reads/view-schema.ts";
 export type { WriteResult } from "./entities/writes/result-schema.ts";
 export type { JobView } from "./jobs/view/schema.ts";
+export type { MigrationView } from "./migrations/view-schema.ts";
 export type { Transform, TransformInput, TransformResult } from "./operations/backfill/settings.ts";
 export type { JobSpec } from "./operations/job-spec.ts";
 export { StatusError } from "./runtime/status.ts";

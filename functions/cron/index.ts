@@ -12,7 +12,9 @@ import { clearingOld } from "../../shared/jobs/cleanup/old-records.ts";
 import { deliveringOutbox } from "../../shared/jobs/cleanup/undelivered.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { recoverShards } from "../../shared/jobs/lifecycle/recovery.ts";
+import { advanceMigrations } from "../../shared/migrations/advance.ts";
 import { OPERATIONS_KINDS } from "../../shared/operations/index.ts";
+import { logError } from "../../shared/runtime/log.ts";
 import { runSchedule } from "../../shared/schedules/runs.ts";
 import { USAGES } from "../../shared/throttle/accounts/take.ts";
 import { advanceAggregates } from "../../shared/totals/aggregates/routine.ts";
@@ -47,6 +49,9 @@ async function tick(
   const cleaner = new Cleaner(engine);
   await cleaner.open();
   if (cleaner.stopped) return { revived, started: 0, cleared: 0 };
+  await advanceMigrations(engine).catch((error) =>
+    logError(engine.log, "cannot go on with the migrations", error),
+  );
   const started = aggregates ? await advanceAggregates(engine) : 0;
   const { onChange } = engine.config;
   await cleaner.run([

@@ -39,6 +39,7 @@ import { withRetries } from "../../shared/runtime/retry.ts";
 import { rateSchema } from "../../shared/throttle/budget/settings.ts";
 import { addConsoleRoutes } from "./console-routes.ts";
 import { addDoctorRoutes } from "./doctor-routes.ts";
+import { addMigrationRoutes } from "./migration-routes.ts";
 import { addScheduleRoutes } from "./schedule-routes.ts";
 import { addThrottleRoutes } from "./throttle-routes.ts";
 
@@ -142,6 +143,7 @@ export function app(engine: Services): Hono {
   addConsoleRoutes(routes);
   addThrottleRoutes(routes, engine);
   addScheduleRoutes(routes, engine);
+  addMigrationRoutes(routes, engine);
   addDoctorRoutes(routes, engine);
   return routes;
 }

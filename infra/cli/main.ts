@@ -11,6 +11,7 @@ import { addIndexesCommand } from "./commands/indexes.ts";
 import { addInitCommand } from "./commands/init.ts";
 import { addJobsCommands } from "./commands/jobs.ts";
 import { addLocalCommands } from "./commands/local.ts";
+import { addMigrateCommand } from "./commands/migrate.ts";
 import { addOpenApiCommand } from "./commands/openapi.ts";
 import { addSchedulesCommand } from "./commands/schedules.ts";
 import { addStartCommands } from "./commands/start.ts";
@@ -25,7 +26,7 @@ const program = new Command("upkeep")
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Work on this machine:": [addInitCommand, addLocalCommands],
-  "Start a job:": [addStartCommands, addAggregateCommand],
+  "Start a job:": [addStartCommands, addAggregateCommand, addMigrateCommand],
   "Watch and steer:": [addJobsCommands, addSchedulesCommand, addThrottleCommand, addConsoleCommand],
   "Files:": [addFileCommands],
   "Run on Google Cloud:": [addDeployCommand, addDoctorCommand, addIndexesCommand],

@@ -1,8 +1,9 @@
 import { createEngine } from "../../functions/environment.ts";
 import type { Config } from "../../shared/config/schema.ts";
+import { notWhilePlanning } from "../../shared/datastore/calls/empty-database.ts";
 import { type Index, indexYaml } from "../../shared/datastore/calls/index-yaml.ts";
 import { invalid, messageOf } from "../../shared/runtime/status.ts";
-import { indexesFor, notWhilePlanning } from "../../shared/schedules/indexes.ts";
+import { indexesFor } from "../../shared/schedules/indexes.ts";
 
 /** The composite indexes that the config's schedules need. Throws for a schedule whose job is wrong. */
 export async function neededIndexes(config: Config): Promise<Index[]> {

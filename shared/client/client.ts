@@ -10,6 +10,7 @@ import {
   jobsSchema,
   jobViewSchema,
 } from "../jobs/view/schema.ts";
+import { type MigrationView, migrationsViewSchema } from "../migrations/view-schema.ts";
 import type { JobSpec } from "../operations/job-spec.ts";
 import {
   type Run,
@@ -113,6 +114,21 @@ export class UpkeepClient {
       `/schedules/${encodeURIComponent(name)}:run`,
       {},
     );
+  }
+
+  async listMigrations(): Promise<MigrationView[]> {
+    return (await this.#transport.call(migrationsViewSchema, "GET", "/migrations")).migrations;
+  }
+
+  /** Starts what is pending. The run goes on without the caller. */
+  async runMigrations(): Promise<MigrationView[]> {
+    return (await this.#transport.call(migrationsViewSchema, "POST", "/migrations:run", {}))
+      .migrations;
+  }
+
+  async markMigrationDone(name: string): Promise<MigrationView[]> {
+    const path = `/migrations/${encodeURIComponent(name)}:markDone`;
+    return (await this.#transport.call(migrationsViewSchema, "POST", path, {})).migrations;
   }
 
   getThrottle(): Promise<ThrottleView> {

@@ -1,6 +1,6 @@
 /** The functions that callers reach, by the first segments of the paths that each serves. */
 export const ROUTES: Record<string, string[]> = {
-  jobs: ["jobs", "throttle", "schedules", "kinds", "doctor", "console", ""],
+  jobs: ["jobs", "throttle", "schedules", "migrations", "kinds", "doctor", "console", ""],
   entities: ["entities"],
   totals: ["aggregates", "counters"],
   limits: ["limits"],

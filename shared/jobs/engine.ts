@@ -22,6 +22,8 @@ export interface Engine extends Dispatcher {
   config: ChangesConfig & { jobs: JobSettings; prices: Prices };
   /** The composite indexes of the project's index.yaml, which count towards an entity's limits. */
   indexes: Index[];
+  /** Is called by the worker that has finished a shard of a migration's job. */
+  advanceMigrations(engine: Engine): Promise<void>;
   /** Who starts jobs, unless a request says. */
   caller: string;
   /** How long a worker runs a shard before it hands over to a new task. */

@@ -7,12 +7,17 @@ import type { Recorder } from "../http/idempotency.ts";
 import { named } from "../input/validate.ts";
 import type { Engine } from "../jobs/engine.ts";
 import { JOB_FAILED } from "../jobs/lifecycle/dispatch.ts";
-import { type Plan, planJob, startJob } from "../jobs/lifecycle/start.ts";
+import {
+  isRefusedPlan,
+  type Plan,
+  planJob,
+  startJob,
+  whileUnchanged,
+} from "../jobs/lifecycle/start.ts";
 import { hasEnded, JOBS, jobKey } from "../jobs/records/job.ts";
 import { digest } from "../runtime/digest.ts";
 import { logError } from "../runtime/log.ts";
 import { withRetries } from "../runtime/retry.ts";
-import { hasStatus, StatusError } from "../runtime/status.ts";
 import { resumeAfter } from "./resume.ts";
 import { nextRun, type SchedulesConfig } from "./settings.ts";
 import { type Run, runSchema, type ScheduleView } from "./view-schema.ts";
@@ -66,27 +71,21 @@ export function runSchedule(
       const resume = previous && resumeAfter(engine, previous.value, spec, asOfMs);
       plan = await planJob(engine, spec, { asOfMs, schedule: name, resume });
     } catch (error) {
-      if (hasStatus(error, "INVALID_ARGUMENT", "FAILED_PRECONDITION", "NOT_FOUND"))
+      if (isRefusedPlan(error))
         return decline({ tick, outcome: "failed", error: error.message.slice(0, 1000) }, error);
       throw error;
     }
-    const { id } = await startJob(engine, plan, async (job) => {
-      if ((await SCHEDULES.get(db, key))?.version !== stored?.version) throw new Overtaken();
-      return noted({ tick, outcome: "started", job: job.id });
-    }).catch((error) =>
-      Promise.reject(
-        error instanceof Overtaken
-          ? new StatusError("ABORTED", "another tick got in first")
-          : error,
-      ),
+    const { id } = await whileUnchanged(
+      db,
+      key,
+      stored?.version,
+      (alongside) => startJob(engine, plan, alongside),
+      (job) => noted({ tick, outcome: "started", job: job.id }),
     );
     return { tick, outcome: "started", job: id };
   };
   return withRetries(engine, attempt);
 }
-
-/** What was decided no longer holds, so trying the same commit again is of no use. */
-class Overtaken extends Error {}
 
 function write(key: Key, stored: Stored<Latest> | undefined, value: Latest): Mutation {
   return stored ? SCHEDULES.replace(stored, value) : SCHEDULES.insert(key, value);

@@ -29,7 +29,7 @@ export const LAYERS = [
   ["shared/totals/aggregates", "shared/totals/counters"],
   ["shared/totals/aggregates/query"],
   ["shared/entities/reads", "shared/entities/writes"],
-  ["shared/schedules"],
+  ["shared/schedules", "shared/migrations"],
   ["shared/doctor"],
   ["shared/doctor/checks"],
   ["shared/operations/common"],

@@ -18,6 +18,7 @@ import { functionFor } from "../../../shared/http/routes.ts";
 import { CONTROLS } from "../../../shared/jobs/lifecycle/control.ts";
 import { retryOptionsSchema, undoOptionsSchema } from "../../../shared/jobs/lifecycle/follow-up.ts";
 import * as jobs from "../../../shared/jobs/view/schema.ts";
+import { migrationsViewSchema } from "../../../shared/migrations/view-schema.ts";
 import { OPERATIONS } from "../../../shared/operations/index.ts";
 import { packageVersion } from "../../../shared/runtime/package.ts";
 import { runSchema, schedulesViewSchema } from "../../../shared/schedules/view-schema.ts";
@@ -82,6 +83,14 @@ const ROUTES: Route[] = [
   ["PATCH /throttle", "Change the budget", { 200: throttleViewSchema }, throttleChangeSchema],
   ["GET /schedules", "List schedules with their runs", { 200: schedulesViewSchema }],
   ["POST /schedules/{name}:run", "Run a schedule now", { 200: runSchema }, noFieldsSchema],
+  ["GET /migrations", "List migrations with their jobs", { 200: migrationsViewSchema }],
+  ["POST /migrations:run", "Run what is pending", { 202: migrationsViewSchema }, noFieldsSchema],
+  [
+    "POST /migrations/{name}:markDone",
+    "Record a migration as done",
+    { 200: migrationsViewSchema },
+    noFieldsSchema,
+  ],
   [
     "POST /doctor",
     "Check the database and the deployment",

@@ -108,7 +108,7 @@ export async function retryJob(
   const plan = await planJob(
     engine,
     { ...job.spec, maxEntities: maxEntities ?? job.spec.maxEntities },
-    { retry, asOfMs: job.asOfMs ?? job.createdAtMs },
+    { retry, migration: job.migration, asOfMs: job.asOfMs ?? job.createdAtMs },
   );
   // All that a retry has left was asked for before.
   const unfinished = [

@@ -1,12 +1,12 @@
 import type { Database } from "../../datastore/calls/database.ts";
 import { CONTENDED_ATTEMPTS, type Stored } from "../../datastore/records/record.ts";
-import type { Mutation } from "../../datastore/wire/messages.ts";
+import type { Key, Mutation } from "../../datastore/wire/messages.ts";
 import { isObject, show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
 import { randomId } from "../../runtime/clock.ts";
 import { isRefusal } from "../../runtime/errors.ts";
 import { withRetries } from "../../runtime/retry.ts";
-import { invalid } from "../../runtime/status.ts";
+import { hasStatus, invalid, StatusError } from "../../runtime/status.ts";
 import type { Segment } from "../../selection/sources/source.ts";
 import { type Engine, operationOf } from "../engine.ts";
 import type { Work } from "../operation.ts";
@@ -36,7 +36,7 @@ export async function planJob(
   {
     internal = false,
     ...origin
-  }: Pick<Job, "asOfMs" | "resume" | "retry" | "routine" | "schedule"> & {
+  }: Pick<Job, "asOfMs" | "migration" | "resume" | "retry" | "routine" | "schedule"> & {
     internal?: boolean;
   } = {},
 ): Promise<Plan> {
@@ -115,6 +115,34 @@ export async function startJob(
   if (job.id !== fresh.id) return job;
   engine.log("INFO", "job started", { job: job.id, type: job.spec.type, startedBy: job.startedBy });
   return launch(engine, job, [shard]);
+}
+
+/** Whether planning failed for a reason that trying again will not mend. */
+export function isRefusedPlan(error: unknown): error is StatusError {
+  return hasStatus(error, "INVALID_ARGUMENT", "FAILED_PRECONDITION", "NOT_FOUND");
+}
+
+/** What was decided no longer holds, so trying the same commit again is of no use. */
+class Overtaken extends Error {}
+
+/** Starts a job that was decided on a record at `version`, or throws a conflict once that has changed. */
+export function whileUnchanged<T>(
+  db: Database,
+  key: Key,
+  version: string | undefined,
+  start: (alongside: Alongside) => Promise<T>,
+  alongside: Alongside,
+): Promise<T> {
+  return start(async (job) => {
+    if ((await db.lookup([key]))[0]?.version !== version) throw new Overtaken();
+    return alongside(job);
+  }).catch((error) =>
+    Promise.reject(
+      error instanceof Overtaken
+        ? new StatusError("ABORTED", "another caller got in first")
+        : error,
+    ),
+  );
 }
 
 /** Deletes a routine job that is done, if one commit can. `cron` clears the others in time. */

@@ -29,6 +29,7 @@ const jobSchema = z.object({
   asOfMs: z.number().optional(),
   startedBy: z.string(),
   schedule: z.string().optional(),
+  migration: z.string().optional(),
   /** A schedule's run that begins where earlier ones stopped. The rest is counted from the last that did not. */
   resume: z
     .object({ fromMs: z.number(), sinceMs: z.number(), runs: z.number(), changed: z.number() })
@@ -77,10 +78,16 @@ export const JOBS = new RecordKind("Job", jobSchema, (job, key) => {
     ...((!job.routine || job.state === "failed") && {
       createdAt: timeValue(BigInt(Math.ceil(job.createdAtMs)) * 1000n),
     }),
-    ...(job.endedAtMs !== undefined && { endedAt: dueAt(job.endedAtMs, key) }),
+    ...(job.endedAtMs !== undefined && !isOwed(job) && { endedAt: dueAt(job.endedAtMs, key) }),
     ...(untilMs !== undefined && { undoableUntil: dueAt(untilMs, key) }),
   };
 });
+
+/** A migration must be able to finish what such a job has left, however long that takes, so it is never cleared. */
+function isOwed({ migration, state, retry }: Job): boolean {
+  return migration !== undefined && (state !== "done" || retry?.unreached !== undefined);
+}
+
 /** Undefined unless the job has ended and has undo data. */
 export function undoableUntilMs({ spec, endedAtMs, cleared }: Job): number | undefined {
   if (spec.undoFor === undefined || spec.dryRun || endedAtMs === undefined || cleared)

@@ -46,6 +46,7 @@ export const jobViewSchema = z.object({
   createdAt: z.string(),
   startedBy: z.string(),
   schedule: z.string().optional(),
+  migration: z.string().optional(),
   /** A scheduled prune that has this did not look at earlier times. */
   resumedFrom: z.string().optional(),
   endedAt: z.string().optional(),

@@ -49,6 +49,7 @@ export function viewOf(engine: Viewer, job: Job, shards: Shard[] = []): JobView 
     createdAt: new Date(createdAtMs).toISOString(),
     startedBy: job.startedBy,
     schedule: job.schedule,
+    migration: job.migration,
     resumedFrom: timeOf(job.resume?.fromMs),
     endedAt: timeOf(endedAtMs),
     undoableUntil: timeOf(undoableUntilMs(job)),

@@ -89,8 +89,9 @@ class Slice {
     }
     if (handover) return this.#handOver(handover);
     await this.#release();
-    if (isFinished(this.#checkpoint.shard))
-      await closeShard(engine, work, this.#checkpoint.shard, this.#lease.isAmple);
+    if (!isFinished(this.#checkpoint.shard)) return;
+    await closeShard(engine, work, this.#checkpoint.shard, this.#lease.isAmple);
+    if (this.#job.migration) await engine.advanceMigrations(engine);
   }
 
   /** Works through pages until the shard is finished, the job stops or it is time to hand over. */

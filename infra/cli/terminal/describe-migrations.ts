@@ -1,0 +1,30 @@
+import type { MigrationView } from "../../../shared/migrations/view-schema.ts";
+import { count } from "../../../shared/runtime/format.ts";
+import { table } from "./output.ts";
+
+const ADVICE: Record<string, string> = {
+  failed: 'Mend the cause, and "upkeep migrate" finishes what is left.',
+  changed: "It is not run again. Put the old spec back, or accept the new one with --mark-done.",
+};
+
+export function describeMigrations(migrations: MigrationView[]): string[] {
+  if (migrations.length === 0) return ["The config has no migrations."];
+  const rows = migrations.map(({ name, state, jobs, markedDone }) => {
+    const last = jobs.at(-1);
+    return [
+      name,
+      markedDone && state === "done" ? "marked done" : state,
+      (markedDone?.at ?? last?.endedAt ?? last?.createdAt ?? "").replace(/\.\d+/, ""),
+      markedDone?.by ?? last?.startedBy ?? "",
+      last ? count(jobs.reduce((sum, { counts }) => sum + counts.changed, 0)) : "",
+      last?.id ?? "",
+    ];
+  });
+  return [
+    ...table([["NAME", "STATE", "WHEN", "BY", "CHANGED", "LAST JOB"], ...rows]),
+    ...migrations.flatMap(({ name, state, error, warnings = [] }) => [
+      ...(error ? [...`${name}: ${error}`.split("\n"), `  ${ADVICE[state]}`] : []),
+      ...warnings.map((warning) => `${name}: ${warning}`),
+    ]),
+  ];
+}

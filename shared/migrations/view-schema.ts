@@ -1,0 +1,36 @@
+/** Migrations as callers see them. */
+import { z } from "zod";
+import { countsSchema } from "../jobs/records/tally.ts";
+import { stepSchema } from "./settings.ts";
+
+export const migrationJobSchema = z.object({
+  id: z.string(),
+  /** Counted from 1. */
+  step: z.number(),
+  /** What it did, in a few words. */
+  subject: z.string(),
+  state: z.enum(["running", "paused", "done", "failed", "cancelled"]),
+  startedBy: z.string(),
+  createdAt: z.string(),
+  endedAt: z.string().optional(),
+  counts: countsSchema,
+});
+export type MigrationJob = z.infer<typeof migrationJobSchema>;
+
+export const markSchema = z.object({ by: z.string(), at: z.string() });
+
+export const migrationViewSchema = z.object({
+  name: z.string(),
+  state: z.enum(["pending", "running", "done", "failed", "changed"]),
+  /** In the order that they ran. A job's own record goes after `jobs.keepFor`, and this stays. */
+  jobs: z.array(migrationJobSchema),
+  /** The specs that are yet to be run, or finished. */
+  left: z.array(stepSchema),
+  markedDone: markSchema.optional(),
+  /** Why it failed, or what has changed. */
+  error: z.string().optional(),
+  warnings: z.array(z.string()).optional(),
+});
+export type MigrationView = z.infer<typeof migrationViewSchema>;
+
+export const migrationsViewSchema = z.object({ migrations: z.array(migrationViewSchema) });
