@@ -18,6 +18,7 @@ import * as values from "../../datastore/wire/values.ts";
 import { isObject, show } from "../../input/json.ts";
 import { inField, validate } from "../../input/validate.ts";
 import { invalid } from "../../runtime/status.ts";
+import { closestAmong } from "./closest.ts";
 import { NonFiniteCheck } from "./non-finite.ts";
 
 /** Whether a transform has given a list that is not a vector. */
@@ -122,11 +123,12 @@ export class Natural {
         throw invalid("a list is directly inside a list, which Datastore refuses");
       const olds = old?.valueType === "arrayValue" ? old.arrayValue.values : [];
       const naturals = olds.map((element) => this.#of(element));
+      const closest = closestAmong(naturals);
       // An element that has only moved keeps its type and its flag.
       const likeness = (element: unknown, i: number): Value | undefined =>
         Object.is(naturals[i], element)
           ? olds[i]
-          : (olds[naturals.indexOf(element)] ?? counterpart(olds, i));
+          : (olds[closest(element, i)] ?? counterpart(olds, i));
       return values.arrayValue(
         Array.from(given, (element, i) =>
           this.#value(element, likeness(element, i), path, depth + 1),
