@@ -3,6 +3,8 @@ import type { EntityResult, Key, Properties } from "../datastore/wire/messages.t
 export interface Failure {
   key: Key;
   cause: string;
+  /** Another entity has one of its unique values. */
+  isDuplicate?: boolean;
   /** The delete that `restrict` refused, which the job may yet make once the referrer is gone. */
   blocked?: Change;
 }

@@ -103,6 +103,8 @@ export interface JobContext {
   clock: Clock;
   indexes: Index[];
   job: string;
+  /** How many times all its shards have finished and it has gone on. */
+  pass: number;
   /** `cron` started it, as it does again and again. */
   routine: boolean;
   /** Relative times are measured from here, so they hold still while the job runs. */

@@ -13,6 +13,7 @@ export function checkMigrations({ migrations }: MigrationsConfig, operations: Op
     clock: db.clock,
     indexes: [],
     job: "check",
+    pass: 0,
     routine: false,
     startedAtMs: db.clock.now(),
     retryOf: [],

@@ -9,6 +9,7 @@ export function workOf(
   engine: Dispatcher & Pick<Engine, "operations" | "indexes">,
   job: Pick<Job, "id" | "createdAtMs" | "asOfMs" | "retry" | "routine" | "resume"> & {
     spec: Record<string, unknown>;
+    pass?: number;
   },
   storedAtMicros?: bigint,
 ): Work {
@@ -19,6 +20,7 @@ export function workOf(
     clock,
     indexes,
     job: id,
+    pass: job.pass ?? 0,
     routine,
     startedAtMs: asOfMs,
     storedAtMicros,

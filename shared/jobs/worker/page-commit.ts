@@ -117,7 +117,12 @@ function withRefusals(decision: Decision, { results }: Applied): Decision {
       // A later page could not make a transform's puts again.
       const canWait = change.isMove || !change.puts?.length;
       const blocked = result instanceof Restricted && canWait ? change : undefined;
-      failures.push({ key: change.key, cause: result.message, blocked });
+      failures.push({
+        key: change.key,
+        cause: result.message,
+        blocked,
+        isDuplicate: result.status === "ALREADY_EXISTS",
+      });
     }
   }
   return { ...decision, changes, failures };

@@ -3,7 +3,10 @@
  * delete its referrers. So when all shards have finished, the job goes through its blocked entities
  * in rounds, until one frees none. The result then does not depend on the order of pages.
  */
+
 import { z } from "zod";
+import type { Change } from "../../changes/change.ts";
+import type { Origin } from "../../changes/rules/rule.ts";
 import type { Reference } from "../../changes/settings.ts";
 import { guard } from "../../datastore/calls/database.ts";
 import { contentDigest } from "../../datastore/values/entity-json.ts";
@@ -52,10 +55,13 @@ export function isBlockedAs({ value }: FailureRecord, { entity }: EntityResult):
 export async function trackingBlocked(
   { db, job }: JobContext,
   restricting: Reference[],
-  dryRun: boolean,
+  { dryRun, origin }: { dryRun?: boolean; origin?: Origin },
   decision: Decision,
 ): Promise<Decision> {
+  // An undo keeps track of the entities that it fails to write.
+  const isTracked = ({ after }: Change): boolean => !after || origin !== "undo";
   const keys = decision.changes
+    .filter(isTracked)
     .map(({ key }) => key)
     .filter((key) => restricting.some(({ to }) => to === kindOf(key)));
   if (keys.length === 0) return decision;
@@ -70,7 +76,7 @@ export async function trackingBlocked(
     const counts = made.failures
       .filter(({ key, blocked }) => blocked && !failed.get(keyOrder(key)))
       .map(({ key }): [Path, number] => [["blocked", kindOf(key)], 1]);
-    let recovered = 0;
+    let { recovered = 0 } = made;
     for (const { key, before, after } of written) {
       const record = failed.get(keyOrder(key));
       if (record && !after) {

@@ -136,7 +136,10 @@ function following(
     after(pass, findings, nextName) {
       // The last look at the deletion log follows the rounds, and nothing follows it.
       if (pass > 0 && !wasRound(pass, findings)) return [];
-      const round = roundAfter(context.job, pass, findings, restricting);
+      const round = [
+        ...(roots.after?.(pass, findings, nextName) ?? []),
+        ...roundAfter(context.job, pass, findings, restricting),
+      ];
       const isLogged = cascade && !dryRun && namesAt(findings, "kinds").length > 0;
       return round.length === 0 && isLogged ? [wholeLog(context.job, nextName)] : round;
     },

@@ -105,12 +105,7 @@ export function settling(
     const readsBefore = db.billed.reads;
     const present = without(taken, await goneIn(context, spec)(taken.keys));
     const dryRunReads = db.billed.reads - readsBefore;
-    const decision = await trackingBlocked(
-      context,
-      restricting,
-      dryRun,
-      await decide(present, name),
-    );
+    const decision = await trackingBlocked(context, restricting, spec, await decide(present, name));
     return afterRules(
       {
         ...decision,

@@ -129,6 +129,20 @@ describe("unique values", () => {
     expect(await emails(store)).toEqual([2, 3, 4, 5]);
   });
 
+  it.each(WEATHERS)(
+    "are all restored by one undo, though each waits for a later page, %s",
+    async (_, start) => {
+      const down = ({ properties }) => ({ set: { email: properties.email - 1 } });
+      const upkeep = await start(store, { config: { kinds, transforms: { down } }, pageSize: 4 });
+      await store.put(range(14, (i) => [["User", i + 1], { email: i + 1 }]));
+      const { id } = await upkeep.run({ ...LOWER, transform: "down", undoFor: "1h", maxShards: 1 });
+      const undo = await upkeep.followUp(id, "undo");
+      expect(undo).toMatchObject({ state: "done", counts: counts(14) });
+      expect(undo.failures ?? []).toEqual([]);
+      expect(await emails(store)).toEqual(range(14, (i) => i + 1));
+    },
+  );
+
   it("let a job edit the other properties of entities that were duplicates already", async () => {
     await store.put(range(2, (i) => [["User", i + 1], { email: "ann" }]));
     const upkeep = await startUpkeep(store, { config });
