@@ -1,12 +1,15 @@
 /** The properties that the config has Upkeep fill in: timestamps and the sequence. */
+
 import { z } from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind } from "../../datastore/records/record.ts";
+import { withProperties, withValue } from "../../datastore/values/containers.ts";
+import { splitPath } from "../../datastore/values/dotted.ts";
 import { sameProperties, sameValue } from "../../datastore/values/entity-json.ts";
 import { flagged } from "../../datastore/values/index-flags.ts";
 import { propertyOf } from "../../datastore/values/leaves.ts";
 import { allOf, filter } from "../../datastore/wire/filters.ts";
-import type { Key, Query, Value } from "../../datastore/wire/messages.ts";
+import type { Key, Properties, Query, Value } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { integerValue, MAX_INTEGER, timeValue } from "../../datastore/wire/values.ts";
 import { show } from "../../input/json.ts";
@@ -21,22 +24,38 @@ export const SEQUENCES = new RecordKind("Sequence", z.object({ last: z.string().
 export const keepManaged: Rule = (step, context) => {
   const { before, after, settings } = step;
   if (!after) return;
-  const names = managedNames(settings).filter(
-    (name) => !context.keepManaged || !propertyOf(after, name),
-  );
-  const isManaged = ([name]: [string, Value]): boolean => names.includes(name);
-  if (step.isEdit) for (const name of names) checkNotEdited(step, name);
-  else if (names.length > 0)
-    step.after = Object.fromEntries([
-      ...Object.entries(after).filter((entry) => !isManaged(entry)),
-      ...Object.entries(before ?? {}).filter(isManaged),
-    ]);
+  for (const name of managedNames(settings)) {
+    const isGiven = managedAt(after, name) !== undefined;
+    if (isGiven && context.keepManaged) continue;
+    // What a transform puts is often a copy, with the time of its original's last change.
+    const isChecked =
+      isGiven && context.origin !== "write" && name !== settings.timestamps?.updated;
+    if (step.isEdit || isChecked) checkNotEdited(step, name);
+    else step.after = withManaged(step.after ?? after, name, managedAt(before ?? {}, name));
+  }
   if (before && step.after && sameProperties(step.after, before)) step.after = before;
 };
 
+/** A dotted name is a member of an embedded entity if there is one, and otherwise literal. */
+export function managedAt(properties: Properties, name: string): Value | undefined {
+  const [head, rest] = splitPath(name);
+  const outer = propertyOf(properties, head);
+  const members = outer?.valueType === "entityValue" ? outer.entityValue.properties : undefined;
+  return propertyOf(properties, name) ?? (members && rest ? managedAt(members, rest) : undefined);
+}
+
+function withManaged(properties: Properties, name: string, value: Value | undefined): Properties {
+  const [head, rest] = splitPath(name);
+  const outer = propertyOf(properties, head);
+  if (!rest || outer?.valueType !== "entityValue" || propertyOf(properties, name))
+    return withValue(properties, name, value);
+  const members = withManaged(outer.entityValue.properties, rest, value);
+  return withValue(properties, head, withProperties(outer, members));
+}
+
 /** To pass over such an edit would end the job as done with the data untouched. */
 function checkNotEdited({ before = {}, after = {}, settings }: Step, name: string): void {
-  const [old, value] = [propertyOf(before, name), propertyOf(after, name)];
+  const [old, value] = [managedAt(before, name), managedAt(after, name)];
   // An entity from before the rule may be given the time of its creation, or a number.
   if (old === value || (!old && name !== settings.timestamps?.updated)) return;
   if (!old || !value || !sameValue(flagged(old, false), flagged(value, false)))
@@ -48,7 +67,7 @@ export const stamp: Rule = (step, { nowMs, keepManaged }) => {
   const { created, updated } = settings.timestamps ?? {};
   if (!after || after === before) return;
   const now = timeValue(BigInt(Math.floor(nowMs)) * 1000n);
-  if (created && !before && !propertyOf(after, created)) fill(step, created, now);
+  if (created && !before && !managedAt(after, created)) fill(step, created, now);
   if (updated && !(keepManaged && isGiven(step, updated))) fill(step, updated, now);
 };
 
@@ -60,7 +79,7 @@ export const number: Rule = (step, { space, origin }) => {
   const { key, before, after, settings } = step;
   const name = settings.sequence;
   if (name === undefined || !(after || settings.strict)) return;
-  const own = after && propertyOf(after, name);
+  const own = after && managedAt(after, name);
   const given = own?.valueType === "integerValue" && isGiven(step, name) ? own : undefined;
   const takes = after && !(own || before || origin === "undo");
   if (after && !given && !takes) return;
@@ -78,16 +97,16 @@ export const number: Rule = (step, { space, origin }) => {
 };
 
 function isGiven({ before = {}, after = {} }: Step, name: string): boolean {
-  const value = propertyOf(after, name);
-  return value !== undefined && value !== propertyOf(before, name);
+  const value = managedAt(after, name);
+  return value !== undefined && value !== managedAt(before, name);
 }
 
 function fill(step: Step, name: string, value: Value): void {
   const { after = {}, settings, isEdit } = step;
   const excludeFromIndexes =
     settings.unindexed.includes(name) ||
-    (isEdit && Boolean(propertyOf(after, name)?.excludeFromIndexes));
-  step.after = { ...after, [name]: { ...value, excludeFromIndexes } };
+    (isEdit && Boolean(managedAt(after, name)?.excludeFromIndexes));
+  step.after = withManaged(after, name, { ...value, excludeFromIndexes });
 }
 
 /** A new sequence starts above the numbers that the kind already has. */
@@ -108,7 +127,7 @@ async function highest(db: Database, key: Key, name: string): Promise<bigint> {
     );
     // An index mixes timestamps in with the integers.
     const top = rows
-      .map(({ entity }) => propertyOf(entity.properties, name))
+      .map(({ entity }) => managedAt(entity.properties, name))
       .find((value) => value?.valueType === "integerValue");
     if (top || finished) return BigInt(top?.integerValue ?? 0);
     startCursor = endCursor;

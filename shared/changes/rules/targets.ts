@@ -6,7 +6,7 @@ import type { Key, Properties, Value } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { valueOrder } from "../../datastore/wire/order.ts";
 import { show } from "../../input/json.ts";
-import { StatusError } from "../../runtime/status.ts";
+import { invalid, StatusError } from "../../runtime/status.ts";
 import type { Precondition } from "../preconditions.ts";
 import { isLocal, targetOf } from "../references.ts";
 import { isWritten } from "../workspace.ts";
@@ -15,7 +15,14 @@ import type { Rule, Step } from "./rule.ts";
 /** It only takes note of a missing target, since a later change of the same commit may create it. */
 export const noteTargets: Rule = (step, { space, isComing }) => {
   const { key, before, after, settings } = step;
-  for (const [property, { kind }] of Object.entries(settings.references)) {
+  for (const [property, { kind, onDelete }] of Object.entries(settings.references)) {
+    if (
+      onDelete &&
+      after &&
+      isHidden(key, after, property, kind) &&
+      !(before && isHidden(key, before, property, kind))
+    )
+      throw invalid(`${show(property)} must be indexed, or its onDelete could not find it`);
     const valuesOf = (properties: Properties = {}): Value[] =>
       leavesAt({ key, properties }, property).map(({ value }) => value);
     const old = new Set(valuesOf(before).map(valueOrder));
@@ -38,6 +45,12 @@ export const noteTargets: Rule = (step, { space, isComing }) => {
     }
   }
 };
+
+function isHidden(key: Key, properties: Properties, property: string, kind: string): boolean {
+  return leavesAt({ key, properties }, property).some(
+    ({ value, indexed }) => !indexed && targetOf(value, kind, key),
+  );
+}
 
 /** For when all the commit's changes have been made. */
 export function missingTarget({ targets }: Step): StatusError | undefined {

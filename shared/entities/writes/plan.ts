@@ -2,11 +2,15 @@
 
 import type { Change } from "../../changes/change.ts";
 import { applyChanges, type Proposal, type Writes } from "../../changes/rules/apply.ts";
+import { managedAt } from "../../changes/rules/managed-properties.ts";
 import type { RuleContext, Step } from "../../changes/rules/rule.ts";
 import { Workspace } from "../../changes/workspace.ts";
 import type { Database } from "../../datastore/calls/database.ts";
+import { elementsOf } from "../../datastore/values/containers.ts";
+import { checkInStep, dottedUnder, splitPath } from "../../datastore/values/dotted.ts";
 import { propertyOf } from "../../datastore/values/leaves.ts";
-import type { Key } from "../../datastore/wire/messages.ts";
+import { PathEditor } from "../../datastore/values/path-editor.ts";
+import type { Key, Properties } from "../../datastore/wire/messages.ts";
 import { isComplete, kindOf } from "../../datastore/wire/names.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
 import { StatusError } from "../../runtime/status.ts";
@@ -116,7 +120,25 @@ function changeOf(space: Workspace, write: EntityWrite): Change {
   if (!old && op === "update")
     throw new StatusError("NOT_FOUND", "there is no such entity; use put to create it");
   if (old && op === "getOrCreate") return { key, after: old, counts: 0 };
-  return { key, after: op === "update" ? { ...old, ...write.properties } : write.properties };
+  return { key, after: op === "update" ? updated(old ?? {}, write.properties) : write.properties };
+}
+
+/** A nested value is replaced in the form that it is stored in, so that the entity does not come to have both. */
+function updated(old: Properties, given: Properties): Properties {
+  const isInOtherForm = (name: string): boolean =>
+    !propertyOf(old, name) &&
+    (dottedUnder(old, name) !== undefined ||
+      elementsOf(propertyOf(old, splitPath(name)[0])).some(
+        ({ valueType }) => valueType === "entityValue",
+      ));
+  const entries = Object.entries(given);
+  const editor = new PathEditor({
+    ...old,
+    ...Object.fromEntries(entries.filter(([name]) => !isInOtherForm(name))),
+  });
+  for (const [name, value] of entries) if (isInOtherForm(name)) editor.edit(name, () => value);
+  checkInStep(old, editor.result());
+  return editor.result();
 }
 
 function outcomeOf(write: Write, step: Step | undefined): Outcome {
@@ -125,7 +147,7 @@ function outcomeOf(write: Write, step: Step | undefined): Outcome {
   const properties = write.op === "getOrCreate" ? after : undefined;
   if (after === before) return { status: "unchanged", properties };
   if (before) return { status: after ? "updated" : "deleted" };
-  const sequence = propertyOf(after ?? {}, settings.sequence ?? "");
+  const sequence = managedAt(after ?? {}, settings.sequence ?? "");
   return {
     status: "created",
     id: allocates(write) ? key.path.at(-1)?.id : undefined,

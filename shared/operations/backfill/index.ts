@@ -1,14 +1,22 @@
 import { z } from "zod";
-import { type KindSettings, type KindsConfig, kindSettings } from "../../changes/settings.ts";
+import {
+  type KindSettings,
+  type KindsConfig,
+  kindSettings,
+  referencesOf,
+} from "../../changes/settings.ts";
 import { isWithin } from "../../datastore/values/leaves.ts";
 import type { Entity } from "../../datastore/wire/messages.ts";
+import { kindOf } from "../../datastore/wire/names.ts";
 import { show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
-import type { Configured, Operation } from "../../jobs/operation.ts";
+import { afterRules, type Configured, type Decide, type Operation } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { selectionSource } from "../../selection/sources/selection-source.ts";
 import { withDependants } from "../cascade/index.ts";
+import { expectingTargets } from "../common/coming.ts";
+import { Marks } from "../common/marks.ts";
 import { perNamespace, scopeFields, sourceOf } from "../common/scope.ts";
 import { checkEdits, editsSchema, flagEdits, inTurn, valueEdits } from "./edits.ts";
 import { eachOnce } from "./once.ts";
@@ -57,11 +65,28 @@ export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
       force: spec.force,
       shared,
     });
-    const work = { ...eachOnce(source, context, decide, shared), stopsWhenMostFail: shared };
+    const rehearsed = shared && spec.dryRun ? rememberingPuts(context, decide) : decide;
+    const work = { ...eachOnce(source, context, rehearsed, shared), stopsWhenMostFail: shared };
     // Only a transform can delete.
     return transform ? withDependants(work, spec, context) : work;
   },
 };
+
+/** What a dry run puts is not there, and later pages may refer to it. */
+function rememberingPuts(context: Configured<KindsConfig>, decide: Decide): Decide {
+  const marks = new Marks(context, "put");
+  const targets = referencesOf(context.config).map(({ to }) => to);
+  const marking: Decide = async (taken, name) =>
+    afterRules(await decide(taken, name), (made) => {
+      const keys = made.changes.flatMap(({ puts = [] }) => puts.map(({ key }) => key));
+      const records = marks.add(
+        name,
+        keys.filter((key) => targets.includes(kindOf(key))),
+      );
+      return { ...made, records: [...(made.records ?? []), ...records] };
+    });
+  return expectingTargets(context.config, (keys) => marks.among(keys), marking);
+}
 
 /** The kind's rule would take back the edit, and the job would end as done. */
 function checkIndexable(paths: string[], { strict, unindexed }: KindSettings): void {

@@ -46,7 +46,7 @@ export function eachOnce(
                 source.matches({ entity: { key, properties: after }, version: "" }),
             );
           const keys = [...(mayRepeat ? taken.keys : []), ...created.map(({ key }) => key)];
-          return { ...decision, records: met.add(name, keys) };
+          return { ...decision, records: [...(decision.records ?? []), ...met.add(name, keys)] };
         });
       };
       return { ...page, decide: decideOnce };

@@ -1,6 +1,7 @@
 /** What the user's function makes of one entity. */
 
 import { z } from "zod";
+import { checkInStep } from "../../datastore/values/dotted.ts";
 import { withIndexing } from "../../datastore/values/index-flags.ts";
 import { naturalKey } from "../../datastore/values/natural-key.ts";
 import { PathEditor, type ValueEdit } from "../../datastore/values/path-editor.ts";
@@ -78,6 +79,7 @@ function outcomeOf(
     // A copy takes its types, meanings and flags from the properties of the same names.
     const made = natural.properties(given, old);
     natural.checkNumbers(old, made);
+    checkInStep(old, made);
     const properties = unindexed.reduce((each, path) => withIndexing(each, path, false), made);
     return { key: natural.key(key), properties };
   });

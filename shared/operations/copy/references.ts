@@ -1,16 +1,10 @@
 /** The declared references that a copy makes, and those that a move leaves behind. */
+
 import pMap from "p-map";
-import { withPuts } from "../../changes/change.ts";
-import { targetsOf } from "../../changes/references.ts";
 import { referrers, TARGETS_A_QUERY } from "../../changes/referrers.ts";
 import type { Relocation } from "../../changes/relocation.ts";
 import type { Gone } from "../../changes/rules/rule.ts";
-import {
-  type KindsConfig,
-  kindSettings,
-  type Reference,
-  referencesOf,
-} from "../../changes/settings.ts";
+import { type KindsConfig, type Reference, referencesOf } from "../../changes/settings.ts";
 import { chunks, PARALLEL_QUERIES } from "../../datastore/calls/any-of.ts";
 import type { Key } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
@@ -19,35 +13,21 @@ import { show } from "../../input/json.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
 import { afterRules, type Configured, type Decide } from "../../jobs/operation.ts";
 import type { Warning } from "../../jobs/records/warnings.ts";
+import type { Taken } from "../../selection/sources/source.ts";
 
 /** For each query. A count that reaches this is a lower bound. */
 const MAX_REFERRERS = 2000;
 
-/** Lets a copy in a strict kind refer to an entity that the job has yet to copy. */
-export function expectingTargets(
-  { config }: Configured<KindsConfig>,
+/** Says which of some keys here the job has yet to copy, or has copied in a dry run. */
+export function copiesAmong(
   relocation: Relocation,
   partsAmong: Gone,
-  decide: Decide,
-): Decide {
-  const checked = referencesOf(config).filter(({ from }) => kindSettings(config, from).strict);
-  if (checked.length === 0) return decide;
-  return async (taken, name) => {
-    const decision = await decide(taken, name);
-    const namespace = taken.keys[0]?.partitionId.namespaceId;
-    const targets = decision.changes
-      .flatMap(withPuts)
-      .flatMap(({ key, after }) =>
-        checked.flatMap((reference) =>
-          after && reference.from === kindOf(key)
-            ? targetsOf({ key, properties: after }, reference)
-            : [],
-        ),
-      );
-    const originalsOf = (key: Key): Key[] => relocation.originals(key, namespace);
-    const isPart = await partsAmong(targets.flatMap(originalsOf));
-    const isComing = (key: Key): boolean => originalsOf(key).some(isPart);
-    return { ...decision, rules: { ...decision.rules, isComing } };
+): (keys: Key[], taken: Taken) => Promise<(key: Key) => boolean> {
+  return async (keys, taken) => {
+    const originalsOf = (key: Key): Key[] =>
+      relocation.originals(key, taken.keys[0]?.partitionId.namespaceId);
+    const isPart = await partsAmong(keys.flatMap(originalsOf));
+    return (key) => originalsOf(key).some(isPart);
   };
 }
 

@@ -132,6 +132,57 @@ describe("a job on a strict kind", () => {
     expect(await upkeep.refusal({ ...PLAN, index: ["bio"] })).toContain("as unindexed");
   });
 
+  it("keeps the time of creation and the number that a transform puts, or fails", async () => {
+    await oldUsers(store, 2);
+    const rekey = ({ key: [, id], properties }) => ({
+      delete: id === 1,
+      put: [{ key: ["User", id === 1 ? "new" : id], properties: { ...properties, number: 1 } }],
+    });
+    const upkeep = await startUpkeep(store, { config: { ...config, transforms: { rekey } } });
+    expect(
+      (await upkeep.run({ type: "backfill", kind: "User", transform: "rekey" })).failures,
+    ).toMatchObject([
+      { key: ["User", 2], cause: expect.stringContaining('"number" is set by Upkeep') },
+    ]);
+    expect(await store.get(["User", "new"])).toMatchObject({ number: 1, createdAt: OLD });
+  });
+
+  it("sets a timestamp inside an embedded entity where it is", async () => {
+    const kinds = {
+      User: { strict: true, timestamps: { created: "meta.made", updated: "meta.at" } },
+    };
+    await store.put([[["User", 1], { meta: { made: OLD, at: OLD } }]]);
+    const upkeep = await startUpkeep(store, { config: { kinds } });
+    await upkeep.run(PLAN);
+    await write(upkeep, [put(["User", 1], { meta: { n: 1 } })]);
+    expect(await store.get(["User", 1])).toEqual({
+      meta: { n: 1, made: OLD, at: expect.not.objectContaining(OLD) },
+    });
+  });
+
+  it("cannot hide a reference from restrict by unindexing it", async () => {
+    await oldUsers(store, 1);
+    await store.put([[["Invoice", 1], { user: 1 }]]);
+    const upkeep = await startUpkeep(store, { config });
+    const job = await upkeep.run({ type: "backfill", kind: "Invoice", unindex: ["user"] });
+    expect(job.failures).toMatchObject([{ cause: expect.stringContaining("must be indexed") }]);
+  });
+
+  it("may refer, in a dry run too, to what an earlier page has put", async () => {
+    await store.put(range(4, (i) => [["Lead", i + 1], {}]));
+    const bill = ({ key: [, id] }) => ({
+      put: [id === 1 ? { key: ["User", 1] } : { key: ["Invoice", id], properties: { user: 1 } }],
+    });
+    const upkeep = await startUpkeep(store, {
+      config: { ...config, transforms: { bill } },
+      pageSize: 1,
+    });
+    for (const dryRun of [true, false])
+      expect(
+        (await upkeep.run({ ...SIGN_UP, transform: "bill", maxShards: 1, dryRun })).state,
+      ).toBe("done");
+  });
+
   it("fails an edit that refers to a missing entity", async () => {
     await store.put([[["Invoice", 1], {}]]);
     const upkeep = await startUpkeep(store, { config });

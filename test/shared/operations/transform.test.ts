@@ -42,6 +42,26 @@ describe("a transform", () => {
     expect(await values(store, "n")).toEqual(range(6, () => 25));
   });
 
+  it("keeps the types and meanings in a list's elements that it filters and copies", async () => {
+    const kept = { keep: true, text: { ...unindexed("long"), meaning: 15 }, x: { $double: 2 } };
+    await store.put([[["Item", 1], { list: [{ keep: false, text: "s", x: 1 }, kept] }]]);
+    const t = ({ properties: { list } }) => ({
+      set: { list: list.filter(({ keep }) => keep).map((each) => ({ ...each, k: 1 })) },
+    });
+    await (await startUpkeep(store, using(t))).run(JOB);
+    expect(await store.get(["Item", 1])).toEqual({ list: [{ ...kept, k: 1 }] });
+  });
+
+  it("fails an entity whose put has parallel lists out of step", async () => {
+    await store.put([[["Item", 1], { "l.a": [1, 2], "l.b": [3, 4] }]]);
+    const t = ({ properties }) => ({
+      put: [{ key: ["Copy", 1], properties: { ...properties, "l.a": [2] } }],
+    });
+    expect((await (await startUpkeep(store, using(t))).run(JOB)).failures).toMatchObject([
+      { cause: expect.stringContaining("out of step") },
+    ]);
+  });
+
   it("sees natural values, and changes only what it changes", async () => {
     await store.put([[["Item", AWKWARD.big], AWKWARD]]);
     let seen;
