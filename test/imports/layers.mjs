@@ -40,7 +40,7 @@ export const LAYERS = [
   ["shared/config"],
   ["shared/client"],
   ["shared/files", "shared/indexes"],
-  ["shared/files/parsing"],
+  ["shared/files/parsing", "shared/files/writing"],
   ["shared/files/typing"],
   ["shared/files/import", "shared/files/export"],
   ["shared"],
