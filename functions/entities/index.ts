@@ -77,6 +77,7 @@ export function app(engine: Services): Hono {
   routes.get("/entities/kinds/:kind", (c) => {
     const settings = kindSettings(engine.config, c.req.param("kind"));
     const { references, unindexed, unique } = settings;
+    const { projectId, databaseId } = engine.db.partition("");
     const view: KindView = {
       references: Object.fromEntries(
         Object.entries(references).map(([name, { kind }]) => [name, kind]),
@@ -90,6 +91,10 @@ export function app(engine: Services): Hono {
         ]),
       ],
       recordsEach: recordsEach(settings),
+      managed: managedNames(settings),
+      unindexed,
+      project: projectId,
+      database: databaseId,
     };
     return Response.json(view);
   });

@@ -13,6 +13,7 @@ import { addJobsCommands } from "./commands/jobs.ts";
 import { addLocalCommands } from "./commands/local.ts";
 import { addMigrateCommand } from "./commands/migrate.ts";
 import { addOpenApiCommand } from "./commands/openapi.ts";
+import { addRestoreCommand } from "./commands/restore.ts";
 import { addSchedulesCommand } from "./commands/schedules.ts";
 import { addStartCommands } from "./commands/start.ts";
 import { addThrottleCommand } from "./commands/throttle.ts";
@@ -28,7 +29,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Work on this machine:": [addInitCommand, addLocalCommands],
   "Start a job:": [addStartCommands, addAggregateCommand, addMigrateCommand],
   "Watch and steer:": [addJobsCommands, addSchedulesCommand, addThrottleCommand, addConsoleCommand],
-  "Files:": [addFileCommands],
+  "Files:": [addFileCommands, addRestoreCommand],
   "Run on Google Cloud:": [addDeployCommand, addDoctorCommand, addIndexesCommand],
   "Reference:": [addOpenApiCommand, () => program.helpCommand(true)],
 };

@@ -40,7 +40,7 @@ export async function sample(
 }
 
 /** Without its largest properties, which are only named. */
-function abridged({ key, properties }: Entity): Json {
+export function abridged({ key, properties }: Entity): Json {
   const sized = Object.entries(properties).map(([name, value]) => ({
     name,
     value,

@@ -40,9 +40,9 @@ export const LAYERS = [
   ["shared/config"],
   ["shared/client"],
   ["shared/files", "shared/indexes"],
-  ["shared/files/parsing", "shared/files/writing"],
+  ["shared/files/parsing", "shared/files/writing", "shared/files/managed"],
   ["shared/files/typing"],
-  ["shared/files/import", "shared/files/export"],
+  ["shared/files/import", "shared/files/export", "shared/files/restore"],
   ["shared"],
 
   under("functions", "jobs entities totals limits cron"),

@@ -3,7 +3,6 @@ import { checkName } from "../../../shared/datastore/wire/names.ts";
 import type { ExportOptions } from "../../../shared/files/export/index.ts";
 import type { ImportOptions } from "../../../shared/files/import/index.ts";
 import { TYPES } from "../../../shared/files/parsing/row.ts";
-import type { Reporter } from "../../../shared/files/reporter.ts";
 import type { JsonObject } from "../../../shared/input/json.ts";
 import { checkTimeZone } from "../../../shared/input/time-zone.ts";
 import { count } from "../../../shared/runtime/format.ts";
@@ -12,7 +11,7 @@ import * as flags from "../options/flags.ts";
 import { type TargetOptions, withTarget, withTargetFlags } from "../options/target.ts";
 import { describeImport } from "../terminal/describe-import.ts";
 import { EXIT, note, print, printable } from "../terminal/output.ts";
-import { Progress } from "../terminal/progress.ts";
+import { reporting } from "../terminal/reporting.ts";
 import { withSelectionFlags } from "./start.ts";
 
 const { single } = flags;
@@ -104,20 +103,4 @@ export function addFileCommands(program: Command): void {
         else print(options, { exported, file }, () => [`${summary} to ${file}`]);
       }),
   );
-}
-
-/** Shows what `act` reports on standard error. */
-async function reporting<T>(
-  showsProgress: boolean,
-  act: (reporter: Reporter) => Promise<T>,
-): Promise<T> {
-  const bar = new Progress(process.stderr);
-  try {
-    return await act({
-      progress: (counts) => showsProgress && bar.draw(counts, Date.now()),
-      note: (line) => note(printable(line)),
-    });
-  } finally {
-    bar.end();
-  }
 }

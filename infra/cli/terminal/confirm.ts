@@ -36,6 +36,11 @@ export async function confirm(
     : `It cannot be undone${spec.drop ? "" : " without --undo-for"}.`;
   note(printable(`${subjectOf(spec)}: ${scope}${more}. ${undo}`));
   for (const warning of warnings) note(printable(`Warning: ${warning}`));
+  await askToGoAhead();
+}
+
+/** Returns only if the user agrees. */
+export async function askToGoAhead(): Promise<void> {
   if (!process.stdin.isTTY)
     throw invalid(
       "there is no terminal to ask on; add --yes to go ahead, or --dry-run for exact counts",

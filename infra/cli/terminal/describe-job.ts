@@ -23,7 +23,7 @@ export function describeFailure({ key, namespace, cause }: FailureView): string 
   return `${JSON.stringify(key)}${namespace ? ` in ${namespace}` : ""}: ${cause}`;
 }
 
-function figures(numbers: object): string {
+export function figures(numbers: object): string {
   return Object.entries(numbers)
     .map(([name, n]) => `${count(n)} ${name}`)
     .join(", ");
@@ -69,7 +69,7 @@ function describeDiff(job: JobView): string[] {
   return [`  compared: ${figures(counts)}`, ...lines];
 }
 
-function describeSamples({ samples = [] }: JobView): string[] {
+export function describeSamples({ samples = [] }: Pick<JobView, "samples">): string[] {
   const lines = samples.flatMap(({ before, after }) => [
     ...(before ? [`    - ${JSON.stringify(before)}`] : []),
     ...(after ? [`    + ${JSON.stringify(after)}`] : []),

@@ -33,6 +33,12 @@ export const kindViewSchema = z.object({
   properties: z.array(z.string()),
   /** How many records a new entity is written with, besides itself. */
   recordsEach: z.number(),
+  /** The properties that Upkeep fills in. Version 0.1.0 gives none of the fields from here on. */
+  managed: z.array(z.string()).optional(),
+  unindexed: z.array(z.string()).optional(),
+  /** Where the kind is stored, which is what a key means if it does not say. */
+  project: z.string().optional(),
+  database: z.string().optional(),
 });
 export type KindView = z.infer<typeof kindViewSchema>;
 
