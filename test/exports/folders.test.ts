@@ -1,4 +1,5 @@
 import {
+  appendFileSync,
   cpSync,
   readdirSync,
   readFileSync,
@@ -121,6 +122,11 @@ describe("a damaged export", () => {
       "has its overall metadata cut",
       ({ root }) => truncateSync(join(root, "backup.overall_export_metadata"), 30),
       "overall_export_metadata is truncated at offset 30",
+    ],
+    [
+      "had a part's metadata converted as text",
+      ({ part }) => appendFileSync(join(part, "all_namespaces_all_kinds.export_metadata"), "\r\n"),
+      "fetch the file again as binary, or remove it",
     ],
     [
       "has a part's metadata cut",

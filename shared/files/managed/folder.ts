@@ -1,7 +1,7 @@
 /** Finds an export's files from any level of its folder. */
 import { readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, posix, resolve } from "node:path";
-import { invalid } from "../../runtime/status.ts";
+import { hasStatus, invalid, StatusError } from "../../runtime/status.ts";
 import { unreadable } from "./damage.ts";
 import { readOverallMetadata, readPartMetadata, type Scope } from "./metadata.ts";
 
@@ -55,7 +55,7 @@ export async function findParts(path: string): Promise<Part[]> {
   const described = new Set<Part>();
   for (const file of all.filter((each) => each.endsWith(PART_METADATA))) {
     const part = partAt(dirname(file));
-    const { kind, files } = await readPartMetadata(file);
+    const { kind, files } = await readPartMetadata(file).catch(dispensable);
     // Where several parts were put in one folder, it may hold any of their kinds.
     part.kind = described.has(part) ? undefined : kind;
     described.add(part);
@@ -64,13 +64,24 @@ export async function findParts(path: string): Promise<Part[]> {
       if (!present.has(name)) part.missing.push(join(part.folder, name));
   }
   for (const file of overall)
-    for (const { metadataPath, kind, namespace, entities } of await readOverallMetadata(file)) {
+    for (const { metadataPath, kind, namespace, entities } of await readOverallMetadata(file).catch(
+      dispensable,
+    )) {
       const part = partAt(join(dirname(file), posix.dirname(metadataPath)));
       Object.assign(part, { kind: kind ?? part.kind, namespace, entities });
     }
   if (parts.size === 0)
     throw invalid(`${path} holds no managed export: it has no file named like output-0`);
   return [...parts.values()];
+}
+
+/** A part's metadata can pass for text, so Git may have converted its line ends. */
+function dispensable(error: unknown): never {
+  if (!hasStatus(error, "DATA_LOSS")) throw error;
+  throw new StatusError(
+    error.status,
+    `${error.message} as binary, or remove it, since the entities can be read without it`,
+  );
 }
 
 /** A bucket often holds an export for each day. Restored together, the oldest would win. */
