@@ -1,4 +1,6 @@
 import { describe, expect, it } from "vitest";
+import { keyOf } from "../../shared/datastore/wire/messages.ts";
+import { kindOf } from "../../shared/datastore/wire/names.ts";
 import { at, unindexed } from "../support/awkward.ts";
 import { gate } from "../support/calls.ts";
 import { cli, startCli } from "../support/cli.ts";
@@ -145,7 +147,19 @@ describe("a kind's rules", () => {
     });
   });
 
-  it("get the targets of references first, wherever those are in the export", async () => {
+  it("put each kind after those that it refers to, and end on a circle", async () => {
+    const to = (kind) => ({ references: { to: { kind, onDelete: "restrict" } } });
+    const kinds = { Line: to("Order"), Order: to("User"), Hen: to("Egg"), Egg: to("Hen") };
+    const upkeep = await startRestoring(store, { config: { kinds } });
+    const { root } = exportOf(
+      ["Hen", "Line", "Egg", "Order", "User"].map((kind) => [[kind, 1], {}]),
+    );
+    await upkeep.restore(root);
+    const written = upkeep.pages.flat().map((mutation) => kindOf(keyOf(mutation)));
+    expect(written).toEqual(["User", "Order", "Line", "Hen", "Egg"]);
+  });
+
+  it("accept a reference to a later entity, and fail one to none", async () => {
     const to = (kind) => ({ strict: true, references: { to: { kind, onDelete: "restrict" } } });
     const row = (kind, id, target) => [[kind, id], target ? { to: { $key: target } } : {}];
     const { root } = exportOf(
