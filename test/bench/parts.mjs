@@ -3,6 +3,7 @@ import { cpus } from "node:os";
 import { DEPLOYED } from "../../dist/infra/deploy/project/function-sizes.js";
 import { files } from "./files.mjs";
 import { coldStarts, smallJob } from "./latency.mjs";
+import { managedExport } from "./managed-export.mjs";
 import { race } from "./races.mjs";
 
 const SIZE = 100_000;
@@ -48,6 +49,7 @@ const OTHERS = {
   small: smallJob,
   cold: coldStarts,
   files: () => files(SIZE).then(() => files(10 * SIZE)),
+  managed: () => managedExport(SIZE).then(() => managedExport(10 * SIZE, { dryRun: true })),
 };
 
 async function runRace(part, only) {

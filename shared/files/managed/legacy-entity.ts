@@ -2,6 +2,7 @@
  * An entity as App Engine's Datastore spelt it: a key, the indexed properties, and the unindexed ones.
  * A list is one property for each element, so one with both flags comes back with the indexed first.
  */
+import { propertyOf } from "../../datastore/values/leaves.ts";
 import { VECTOR } from "../../datastore/values/meanings.ts";
 import type { Entity, Key, Properties, Value } from "../../datastore/wire/messages.ts";
 import { arrayValue } from "../../datastore/wire/values.ts";
@@ -93,19 +94,25 @@ function readProperty(fields: Fields, isIndexed: boolean, depth: number): Proper
 }
 
 function joined(all: Property[]): Properties {
-  const byName = new Map<string, Value | Value[]>();
+  const properties: Properties = {};
+  const lists = new Map<string, Value[]>();
   for (const { name, value, inList } of all) {
-    const earlier = byName.get(name);
-    if (value && !inList && !earlier) byName.set(name, value);
+    const earlier = propertyOf(properties, name);
+    if (value && !inList && !earlier && !lists.has(name)) assign(properties, name, value);
     else {
-      const list = Array.isArray(earlier) ? earlier : earlier ? [earlier] : [];
+      const list = lists.get(name) ?? (earlier ? [earlier] : []);
       if (value) list.push(value);
-      byName.set(name, list);
+      lists.set(name, list);
     }
   }
-  return Object.fromEntries(
-    Array.from(byName, ([name, value]) => [name, Array.isArray(value) ? listOf(value) : value]),
-  );
+  for (const [name, list] of lists) assign(properties, name, listOf(list));
+  return properties;
+}
+
+/** `Object.fromEntries` would need no exception, but takes a fifth of the time of a read. */
+function assign(properties: Properties, name: string, value: Value): void {
+  if (name !== "__proto__") properties[name] = value;
+  else Object.defineProperty(properties, name, { value, enumerable: true, configurable: true });
 }
 
 /** A vector's meaning and flag are on each element here, and on the list in v1. */
