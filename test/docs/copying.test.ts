@@ -1,4 +1,5 @@
 import { expect, it } from "vitest";
+import { formatTime, microsOf } from "../../shared/datastore/wire/time.ts";
 import { cli, folderWith } from "../support/cli.ts";
 import { sectionOf, shell, stepsOf } from "../support/docs.ts";
 import { useStore } from "../support/stores.ts";
@@ -59,4 +60,24 @@ it("has a diff that exits with 1, and names what differs", async () => {
     code: 1,
     stdout: expect.stringContaining('["A",1]: differs in n'),
   });
+});
+
+it("recovers from a bad delete, and leaves what was edited since", async () => {
+  const paid = [
+    [["Order", 1], { status: "paid" }],
+    [["Order", 1, "Line", 1], {}],
+  ];
+  await store.put([
+    ...paid,
+    [["Order", 2], { status: "open" }],
+    [["Order", 3], { status: "paid" }],
+  ]);
+  const { updateTime } = await store.row(["Order", 3]);
+  for (const [path] of [...paid, [["Order", 2]]]) await store.remove(path);
+  await store.put([[["Order", 3], { status: "sent" }]]);
+  const edit = (text) => text.replaceAll("2026-12-24T09:00:00Z", formatTime(microsOf(updateTime)));
+  expect(await follow(sectionOf("restoring.md", "Recover from a bad delete"), { edit })).toContain(
+    "restore Order as of",
+  );
+  expect(await store.dump()).toEqual([...paid, [["Order", 3], { status: "sent" }]]);
 });

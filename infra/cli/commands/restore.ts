@@ -1,42 +1,70 @@
 import { type Command, Option } from "commander";
 import { count } from "../../../shared/runtime/format.ts";
+import { invalid } from "../../../shared/runtime/status.ts";
 import * as flags from "../options/flags.ts";
-import { type Target, type TargetOptions, withTarget, withTargetFlags } from "../options/target.ts";
+import { type Target, withTarget } from "../options/target.ts";
 import { askToGoAhead } from "../terminal/confirm.ts";
 import { describeRestore } from "../terminal/describe-restore.ts";
 import { EXIT, note, print, printable } from "../terminal/output.ts";
 import { reporting } from "../terminal/reporting.ts";
+import {
+  type StartOptions,
+  start,
+  withRunningFlags,
+  withSafetyFlags,
+  withSelectionFlags,
+} from "./start.ts";
 
 const { single } = flags;
 
-type RestoreOptions = TargetOptions & { yes?: boolean };
+type RestoreOptions = StartOptions & { at?: string; export?: string };
+
+/** A restore from the past is a job, and takes these too. */
+const OF_A_JOB = [
+  "at",
+  "all",
+  "descendants",
+  "allNamespaces",
+  "scan",
+  "maxEntities",
+  "undoFor",
+  "rate",
+  "maxShards",
+  "detach",
+];
 
 export function addRestoreCommand(program: Command): void {
   const command = program
     .command("restore")
-    .description("bring entities back from a managed export")
+    .description("bring entities back as they were at a past time, or from a managed export")
     .argument("[kind]", "only this kind")
-    .requiredOption("--export <folder>", "a managed export on disk, or a folder of one", single())
+    .option(
+      "--at <time>",
+      "read this database as of this time, like 2026-01-31T09:00:00Z",
+      single(),
+    )
+    .addOption(
+      new Option("--export <folder>", "or read a managed export on disk, or a folder of one")
+        .argParser(single())
+        .conflicts(OF_A_JOB),
+    )
+    .option("--all", "with --at, in place of a kind: every kind")
+    .option("--descendants", "with --at: also restore all that was under each entity")
     .option("--to-namespace <name>", "restore into this namespace", single())
     .addOption(
       new Option(
         "--existing <what>",
         "what to do about an entity that is there and differs (default: keep)",
       ).choices(["keep", "replace", "fail"]),
-    )
-    .optionsGroup("Selection:")
-    .option("--namespace <name>", 'only this namespace; "" is the default one', single())
-    .option("--ancestor <json>", `only under this key, like '["Customer", 42]'`, single(flags.key))
-    .option(
-      "--where <condition>",
-      `like 'status = open' or 'tag in ["a", "b"]'; repeatable`,
-      flags.conditions,
-    )
-    .optionsGroup("Safety:")
-    .option("--dry-run", "change nothing; give counts and samples")
-    .option("-y, --yes", "do not ask before replacing entities");
-  withTargetFlags(command).action((kind: string | undefined, options: RestoreOptions) =>
-    withTarget(options, (target) => fromExport(target, kind, options)),
+    );
+  withSelectionFlags(command).option("--all-namespaces", "with --at: in every namespace");
+  withRunningFlags(withSafetyFlags(command)).action(
+    (kind: string | undefined, options: RestoreOptions) => {
+      if (options.at !== undefined) return start({ type: "copy", kind, existing: "keep" }, options);
+      if (options.export === undefined)
+        throw invalid("say what to restore from: --at TIME, or --export FOLDER");
+      return withTarget(options, (target) => fromExport(target, kind, options));
+    },
   );
 }
 

@@ -1,5 +1,5 @@
 /** The second pass over a file, which stores its entities. */
-import { checkSize } from "../../changes/rules/limits.ts";
+import { checkLimits, checkSize } from "../../changes/rules/limits.ts";
 import type { UpkeepClient } from "../../client/client.ts";
 import { entityFromJson } from "../../datastore/values/entity-json.ts";
 import { NOWHERE } from "../../datastore/values/key-json.ts";
@@ -28,6 +28,8 @@ export interface Loading {
   rejects: Rejects;
   batchSize: number;
   dryRun: boolean;
+  /** What the kind's rule unindexes. */
+  unindexed: string[];
   /** Is told after each batch, and while the budget makes one wait. */
   report(tally: Tally, waiting?: string): void;
   note(line: string): void;
@@ -67,8 +69,17 @@ export async function load(loading: Loading): Promise<Tally> {
     const ready = batch.flatMap((item) =>
       orReject(rejects, item.row, () => {
         const { entity } = resolve(item);
+        if (dryRun)
+          checkLimits(
+            entityFromJson(
+              { ...entity, unindexed: [...(entity.unindexed ?? []), ...loading.unindexed] },
+              NOWHERE,
+              false,
+            ),
+            [],
+          );
         // One row that is far too big would get its whole request refused.
-        if (dryRun || batch.length === 1) checkSize(entityFromJson(entity, NOWHERE, false));
+        else if (batch.length === 1) checkSize(entityFromJson(entity, NOWHERE, false));
         return { item, resolved: { ...item, entity } };
       }),
     );

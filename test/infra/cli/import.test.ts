@@ -317,3 +317,11 @@ it("stores the rows of a strict kind that refer to later rows, and rejects one t
   expect(result).toMatchObject({ created: 8, failed: 1 });
   expect(await store.ids("Item")).toEqual(range(8, (i) => i + 1));
 });
+
+it("fails a row with too many index entries in a dry run too, unless its kind unindexes them", async () => {
+  const row = JSON.stringify({ list: range(20_001) });
+  for (const unindexed of [[], ["list"]]) {
+    const load = await importer({ kinds: { Item: { unindexed } } });
+    expect((await load(row, { dryRun: true }, "rows.jsonl")).failed).toBe(1 - unindexed.length);
+  }
+});
