@@ -8,7 +8,11 @@ import { microsOf } from "./time.ts";
 
 /** Text as its UTF-8 bytes. The closing zero sorts a prefix first and cannot occur inside. */
 export function textOrder(text: string): string {
-  return /^[ -~]*$/.test(text) ? `${text}\x00` : bytesOrder(Buffer.from(text).toString("latin1"));
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i);
+    if (code < 2 || code > 0x7f) return bytesOrder(Buffer.from(text).toString("latin1"));
+  }
+  return `${text}\x00`;
 }
 
 export function bytesOrder(bytes: string): string {
@@ -17,6 +21,15 @@ export function bytesOrder(bytes: string): string {
 
 function integerOrder(integer: bigint): string {
   return (integer + 2n ** 63n).toString(16).padStart(16, "0");
+}
+
+/** The same, without BigInt for the usual ones: keys are ordered several times on their way through a job. */
+function decimalOrder(text: string): string {
+  const number = Number(text);
+  if (!(number >= 0 && Number.isSafeInteger(number))) return integerOrder(BigInt(text));
+  const [high, low] = [Math.floor(number / 2 ** 28), number % 2 ** 28];
+  // Each half is given a leading digit, so that it keeps its zeros.
+  return `80${(high | (2 ** 28)).toString(16).slice(1)}${(low | (2 ** 28)).toString(16).slice(1)}`;
 }
 
 function doubleOrder(double: number): string {
@@ -36,7 +49,7 @@ export function pathOrder(path: PathElement[]): string {
   let order = "";
   for (const { kind, id = "0", name } of path) {
     order += textOrder(kind);
-    order += name === undefined ? `i${integerOrder(BigInt(id))}` : `n${textOrder(name)}`;
+    order += name === undefined ? `i${decimalOrder(id)}` : `n${textOrder(name)}`;
   }
   return order;
 }
@@ -52,7 +65,7 @@ export function valueOrder(value: Value): string {
     case "nullValue":
       return "0\x00";
     case "integerValue":
-      return `1${integerOrder(BigInt(value.integerValue))}\x00`;
+      return `1${decimalOrder(value.integerValue)}\x00`;
     case "timestampValue":
       return `1${integerOrder(microsOf(value.timestampValue))}\x00`;
     case "booleanValue":

@@ -47,8 +47,10 @@ export function valueBytes(value: Value): number {
 
 function propertiesBytes(properties: Properties): number {
   let bytes = 32;
-  for (const [name, value] of Object.entries(properties)) {
-    bytes += textBytes(name) + valueBytes(value);
+  // `Object.entries` would make a list for each property, which shows in a job's CPU.
+  for (const name in properties) {
+    const value = properties[name];
+    if (value) bytes += textBytes(name) + valueBytes(value);
   }
   return bytes;
 }
@@ -66,7 +68,9 @@ export function mutationBytes(mutation: Mutation): number {
 /** The length of a string or blob that no index accepts; undefined for every other value. */
 export function bytesIfTooLongToIndex(value: Value): number | undefined {
   let bytes = 0;
-  if (value.valueType === "stringValue") bytes = Buffer.byteLength(value.stringValue);
+  // A character is at most three bytes.
+  if (value.valueType === "stringValue" && 3 * value.stringValue.length > MAX_INDEXED_BYTES)
+    bytes = Buffer.byteLength(value.stringValue);
   if (value.valueType === "blobValue") bytes = value.blobValue.length;
   return bytes > MAX_INDEXED_BYTES ? bytes : undefined;
 }

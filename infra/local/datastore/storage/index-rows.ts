@@ -55,7 +55,8 @@ export function indexRows(entity: Entity, composites: Index[]): string[] {
   const prefix = propertyPrefix(partitionId, kind);
   const rows: string[] = [];
   for (const [property, values] of columns) {
-    for (const value of values) rows.push(prefix + textOrder(property) + value + suffix);
+    const head = prefix + textOrder(property);
+    for (const value of values) rows.push(head + value + suffix);
   }
 
   let compositeBytes = 0;

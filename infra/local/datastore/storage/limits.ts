@@ -75,7 +75,8 @@ export function checkKey(key: Key | null | undefined, target: Target, use: KeyUs
 
 function checkName(what: string, name: string, written = false): string {
   if (!name) throw invalid(`A ${what} is empty.`);
-  if (Buffer.byteLength(name) > 1500) throw invalid(`A ${what} is longer than 1500 bytes.`);
+  if (name.length > 500 && Buffer.byteLength(name) > 1500)
+    throw invalid(`A ${what} is longer than 1500 bytes.`);
   if (written && (isReserved(name) || (what === "kind" && name.startsWith("__")))) {
     throw invalid(`The ${what} ${show(name)} is reserved.`);
   }
@@ -93,13 +94,13 @@ export function checkEntity(key: Key, properties: Properties): Entity {
 
 function checkProperties(properties: Properties, target: Target, depth: number): Properties {
   if (depth > MAX_DEPTH + 1) throw invalid(`Entities are nested over ${MAX_DEPTH} levels deep.`);
-  const entries = Object.entries(properties).sort(([a], [b]) => (a < b ? -1 : 1));
-  return Object.fromEntries(
-    entries.map(([name, value]) => [
-      checkName("property name", name, true),
-      checkValue(name, value, target, depth),
-    ]),
-  );
+  const checked: Properties = {};
+  for (const name of Object.keys(properties).sort()) {
+    const value = properties[name];
+    if (value)
+      checked[checkName("property name", name, true)] = checkValue(name, value, target, depth);
+  }
+  return checked;
 }
 
 function checkValue(name: string, value: Value, target: Target, depth: number): Value {
@@ -146,7 +147,7 @@ function checkValue(name: string, value: Value, target: Target, depth: number): 
       // Only the value's own flag counts here, not that of an entity around it.
       const limit = excludeFromIndexes ? MAX_UNINDEXED_BYTES : size.MAX_INDEXED_BYTES;
       if (bytes !== undefined && bytes > limit) throw fault(`is longer than ${limit} bytes`);
-      return annotated(value);
+      return value;
     }
   }
 }
