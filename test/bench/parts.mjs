@@ -6,7 +6,7 @@ import { coldStarts, smallJob } from "./latency.mjs";
 import { managedExport } from "./managed-export.mjs";
 import { race } from "./races.mjs";
 
-const SIZE = 100_000;
+const SIZE = Number(process.env.BENCH_SIZE ?? 100_000);
 const { concurrency } = DEPLOYED["delete-worker"];
 const upkeep = (setting) => ["upkeep", setting];
 const rivals = (setting, ...names) =>

@@ -5,6 +5,7 @@ import { ByteStore } from "../../dist/infra/local/datastore/storage/byte-store.j
 import { entityCodec, Table } from "../../dist/infra/local/datastore/storage/table.js";
 import { Transactions } from "../../dist/infra/local/datastore/writes/transactions.js";
 import { protosOf, serveGrpc } from "../../dist/infra/local/servers/grpc-server.js";
+import { quickCodec } from "../../dist/shared/datastore/codec/calls.js";
 import { systemClock } from "../../dist/shared/runtime/clock.js";
 import { COPY_KIND, entityOf, KIND, TARGET } from "./datasets.mjs";
 
@@ -75,5 +76,7 @@ if (fill) {
   const methods = Object.fromEntries(
     Object.keys(service).map((method) => [method, (request) => linked(method, request)]),
   );
-  console.log(`at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0)).host}`);
+  console.log(
+    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, quickCodec)).host}`,
+  );
 }

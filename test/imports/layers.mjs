@@ -8,7 +8,7 @@ export const LAYERS = [
   ["shared/runtime"],
   ["shared/input"],
   ["shared/datastore/wire"],
-  ["shared/datastore/values"],
+  ["shared/datastore/values", "shared/datastore/codec"],
   ["shared/datastore/calls"],
   ["shared/datastore/records"],
   ["shared/http"],

@@ -1,4 +1,5 @@
 import type { Index } from "../../../shared/datastore/calls/index-yaml.ts";
+import { quickCodec } from "../../../shared/datastore/codec/calls.ts";
 import { systemClock } from "../../../shared/runtime/clock.ts";
 import { protosOf, serveGrpc } from "../servers/grpc-server.ts";
 import type { Listener } from "../servers/loopback.ts";
@@ -30,7 +31,13 @@ export async function startDatastore({
   try {
     const table = new Table(bytes, entityCodec(protos), indexes);
     const service = datastoreService(table, transactions, systemClock, behaviour);
-    const server = await serveGrpc(protos, "google.datastore.v1.Datastore", service, port);
+    const server = await serveGrpc(
+      protos,
+      "google.datastore.v1.Datastore",
+      service,
+      port,
+      quickCodec,
+    );
     return {
       host: server.host,
       async close() {

@@ -10,6 +10,7 @@ import {
   status,
 } from "@grpc/grpc-js";
 import { fromJSON, type PackageDefinition } from "@grpc/proto-loader";
+import type { MethodCodec } from "../../../shared/datastore/codec/calls.ts";
 import { messageOf, StatusError } from "../../../shared/runtime/status.ts";
 import { type Listener, LOOPBACK, portInUse } from "./loopback.ts";
 
@@ -38,6 +39,7 @@ export async function serveGrpc<Methods extends Record<keyof Methods, (request: 
   serviceName: string,
   methods: Methods,
   port: number,
+  codecFor?: (method: string, usual: MethodCodec) => MethodCodec,
 ): Promise<Listener> {
   const service = protos[serviceName];
   if (!service || "format" in service) throw new Error(`${serviceName} is not a service`);
@@ -53,7 +55,11 @@ export async function serveGrpc<Methods extends Record<keyof Methods, (request: 
       }
     },
   ]);
-  server.addService(service satisfies ServiceDefinition, Object.fromEntries(handlers));
+  const definitions = Object.entries(service satisfies ServiceDefinition).map(([name, method]) => [
+    name,
+    { ...method, ...codecFor?.(method.originalName ?? name, method) },
+  ]);
+  server.addService(Object.fromEntries(definitions), Object.fromEntries(handlers));
   // A port in use is reported below, in plainer words.
   if (!process.env.GRPC_VERBOSITY) setLogger({ error() {} });
   const bound = await new Promise<number>((resolve, reject) => {

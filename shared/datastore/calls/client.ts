@@ -1,6 +1,7 @@
 import { v1 } from "@google-cloud/datastore";
 import { endpointOptions } from "../../runtime/endpoint.ts";
 import { fromGrpc, messageOf, StatusError } from "../../runtime/status.ts";
+import { QUICK_METHODS, quickCodec } from "../codec/calls.ts";
 import type { CallOptions, DatastoreRpc } from "../wire/rpc.ts";
 
 export type DatastoreClient = DatastoreRpc & { close(): Promise<void> };
@@ -12,6 +13,7 @@ const TIMEOUT_MS = 30_000;
 /** Google's v1 client, pointed at `host` if there is one and at Google Cloud otherwise. */
 export function connectDatastore(projectId: string, host: string | undefined): DatastoreClient {
   const client = new v1.DatastoreClient(endpointOptions(projectId, host));
+  let prepared: Promise<void> | undefined;
   const call =
     (method: keyof DatastoreRpc, usualMs = TIMEOUT_MS) =>
     async <Response>(
@@ -19,6 +21,8 @@ export function connectDatastore(projectId: string, host: string | undefined): D
       { timeoutMs = usualMs }: CallOptions = {},
     ): Promise<Response> => {
       try {
+        prepared ??= useQuickCodec(client);
+        await prepared;
         // Left alone, the client retries a read for ten minutes and hides overload from the budget.
         const [response] = await client[method](request, { timeout: timeoutMs, retry: null });
         return response;
@@ -39,4 +43,15 @@ export function connectDatastore(projectId: string, host: string | undefined): D
     reserveIds: call("reserveIds"),
     close: () => client.close(),
   };
+}
+
+/** The client keeps its channel, credentials and headers, and looks each method up on its stub at every call. */
+async function useQuickCodec(client: InstanceType<typeof v1.DatastoreClient>): Promise<void> {
+  const stub = await client.initialize();
+  for (const method of QUICK_METHODS) {
+    const { path, ...google } = Object(stub[method]);
+    const { requestSerialize, responseDeserialize } = quickCodec(method, google);
+    stub[method] = (...rest: unknown[]) =>
+      stub.makeUnaryRequest?.(path, requestSerialize, responseDeserialize, ...rest);
+  }
 }

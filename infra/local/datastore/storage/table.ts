@@ -1,5 +1,8 @@
 import type { PackageDefinition } from "@grpc/proto-loader";
 import type { Index } from "../../../../shared/datastore/calls/index-yaml.ts";
+import { orElse } from "../../../../shared/datastore/codec/calls.ts";
+import { Decoder } from "../../../../shared/datastore/codec/decode.ts";
+import { Encoder } from "../../../../shared/datastore/codec/encode.ts";
 import type { Entity, EntityResult, Key } from "../../../../shared/datastore/wire/messages.ts";
 import { keyOrder } from "../../../../shared/datastore/wire/order.ts";
 import { timestampOf } from "../../../../shared/datastore/wire/time.ts";
@@ -21,7 +24,15 @@ interface Codec {
 
 export function entityCodec(protos: PackageDefinition): Codec {
   // The loader's types say only `object`; the protos say Entity.
-  return protos["google.datastore.v1.Entity"] as unknown as Codec;
+  const google = protos["google.datastore.v1.Entity"] as unknown as Codec;
+  return {
+    serialize: orElse(google.serialize, (entity) => {
+      const encoder = new Encoder();
+      encoder.entityFields(entity);
+      return encoder.bytes;
+    }),
+    deserialize: orElse(google.deserialize, (bytes) => new Decoder(bytes).entity(bytes.length)),
+  };
 }
 
 /** The entities, with their indexes kept in step. Call the writing methods in `atomically`. */
@@ -129,7 +140,8 @@ export class Table {
   }
 
   reserve(key: Key): void {
-    this.bytes.put(`r${keyOrder(key)}`, NOTHING);
+    // No smaller id is ever allocated.
+    if (Number(key.path.at(-1)?.id) >= 2 ** 52) this.bytes.put(`r${keyOrder(key)}`, NOTHING);
   }
 
   #reindex(before: Entity | undefined, after: Entity | undefined): number {

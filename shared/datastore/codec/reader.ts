@@ -1,0 +1,75 @@
+/** A message that this codec leaves to Google's, which knows every field. */
+export class Unusual extends Error {}
+
+/** Reads protobuf's wire format. A field's tag is its number times 8, plus the type of its encoding. */
+export class Reader {
+  readonly bytes: Buffer;
+  at = 0;
+
+  constructor(bytes: Buffer) {
+    this.bytes = bytes;
+  }
+
+  /** A tag, a length or a 32-bit integer. */
+  int32(): number {
+    const { bytes } = this;
+    let value = 0;
+    for (let shift = 0; shift < 70; shift += 7) {
+      const byte = bytes[this.at++];
+      if (byte === undefined) break;
+      if (shift < 32) value |= (byte & 0x7f) << shift;
+      if (byte < 0x80) return value;
+    }
+    throw new Unusual();
+  }
+
+  int64(): string {
+    const { bytes, at: start } = this;
+    let [value, scale] = [0, 1];
+    for (let byte = 0x80; byte >= 0x80; scale *= 0x80) {
+      byte = bytes[this.at++] ?? 0;
+      value += (byte & 0x7f) * scale;
+    }
+    if (value <= Number.MAX_SAFE_INTEGER) return String(value);
+    let big = 0n;
+    for (let at = this.at - 1; at >= start; at--)
+      big = (big << 7n) | BigInt((bytes[at] ?? 0) & 0x7f);
+    return String(BigInt.asIntN(64, big));
+  }
+
+  double(): number {
+    this.at += 8;
+    return this.bytes.readDoubleLE(this.at - 8);
+  }
+
+  /** Reads a length, and gives the place where what follows ends. */
+  end(): number {
+    const end = this.int32() + this.at;
+    if (end < this.at || end > this.bytes.length) throw new Unusual();
+    return end;
+  }
+
+  string(): string {
+    const end = this.end();
+    const text = this.bytes.toString(undefined, this.at, end);
+    this.at = end;
+    return text;
+  }
+
+  blob(): Buffer {
+    const end = this.end();
+    const blob = this.bytes.subarray(this.at, end);
+    this.at = end;
+    return blob;
+  }
+
+  /** Passes over the field whose tag was just read, and gives all its bytes from `start`. */
+  skip(tag: number, start: number): Buffer {
+    const type = tag & 7;
+    if (type === 0) this.int64();
+    else if (type === 2) this.at = this.end();
+    else if (type === 1 || type === 5) this.at += type === 1 ? 8 : 4;
+    else throw new Unusual();
+    return this.bytes.subarray(start, this.at);
+  }
+}
