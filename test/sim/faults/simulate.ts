@@ -30,7 +30,7 @@ export async function simulate(seed, sabotage = {}) {
       },
       onChange: dice.chance(0.25) ? (changed) => world.onChange(changed) : undefined,
       ...Object.fromEntries(
-        ["kinds", "transforms", "aggregates"].map((name) => [name, part(name)]),
+        ["kinds", "transforms", "aggregates", "migrations"].map((name) => [name, part(name)]),
       ),
     }),
     pageSize: dice.pick([3, 5, 8, 40]),

@@ -3,6 +3,7 @@ import { backfill, transform } from "./backfills.ts";
 import { cascade } from "./cascade.ts";
 import { copy, move, restore } from "./copies.ts";
 import { deleteKeys, deleteSelection, pruneByAge, pruneByCount } from "./deletes.ts";
+import { migrations } from "./migrations.ts";
 import { adopt, audit } from "./readers.ts";
 import { strict } from "./strict.ts";
 import { writes } from "./writes.ts";
@@ -24,4 +25,5 @@ export const STORIES = {
   copy,
   move,
   restore,
+  migrations,
 };
