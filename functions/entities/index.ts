@@ -1,4 +1,5 @@
 import type { Context, Hono } from "hono";
+import type { z } from "zod";
 import { kindSettings, managedNames, recordsEach } from "../../shared/changes/settings.ts";
 import type { Services } from "../../shared/config/services.ts";
 import { MAX_REQUEST_BYTES } from "../../shared/datastore/wire/size.ts";
@@ -13,7 +14,7 @@ import {
   scanSchema,
   splitSchema,
 } from "../../shared/entities/reads/schema.ts";
-import type { KindView } from "../../shared/entities/reads/view-schema.ts";
+import type { EntityView, KindView } from "../../shared/entities/reads/view-schema.ts";
 import { deferWrites, readDeferred } from "../../shared/entities/writes/deferred.ts";
 import { writeRequestSchema } from "../../shared/entities/writes/request.ts";
 import { deferredSchema } from "../../shared/entities/writes/result-schema.ts";
@@ -22,27 +23,43 @@ import { createApp, noRoute } from "../../shared/http/app.ts";
 import { idempotencyKeyOf, once } from "../../shared/http/idempotency.ts";
 import { IdempotencyToken } from "../../shared/http/receipts.ts";
 import { noFieldsSchema, readJson, readQuery, splitVerb } from "../../shared/http/request.ts";
-import type { Json } from "../../shared/input/json.ts";
+import { isObject, type Json } from "../../shared/input/json.ts";
 import { validate } from "../../shared/input/validate.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
+import { withListKeys } from "../../shared/selection/where/request-keys.ts";
 
 export function app(engine: Services): Hono {
   const routes = createApp(engine.log);
   const writer = new Writer(engine);
+  const parse = <T>(schema: z.ZodType<T>, body: Json): T =>
+    validate(schema, isObject(body) ? withListKeys(body, engine.db.partition("")) : body);
+  /** Where only a URL-safe key named the namespace, the entities tell it to the caller. */
+  const page =
+    <T extends { namespace?: string }>(
+      schema: z.ZodType<T>,
+      read: (services: Services, request: T) => Promise<{ entities: EntityView[] }>,
+    ) =>
+    async (body: Json): Promise<object> => {
+      const request = parse(schema, body);
+      const { namespace } = request;
+      const answer = await read(engine, request);
+      if (isObject(body) && body.namespace === namespace) return answer;
+      return { ...answer, entities: answer.entities.map((entity) => ({ ...entity, namespace })) };
+    };
   const reads = new Map<string | undefined, (body: Json) => Promise<object>>([
     ["lookup", async (body) => ({ entities: await lookup(engine, validate(lookupSchema, body)) })],
-    ["query", (body) => query(engine, validate(querySchema, body))],
-    ["count", (body) => count(engine, validate(countSchema, body))],
+    ["query", page(querySchema, query)],
+    ["count", (body) => count(engine, parse(countSchema, body))],
     [
       "split",
-      async (body) => ({ cursors: await splitSelection(engine, validate(splitSchema, body)) }),
+      async (body) => ({ cursors: await splitSelection(engine, parse(splitSchema, body)) }),
     ],
-    ["scan", (body) => scan(engine, validate(scanSchema, body))],
+    ["scan", page(scanSchema, scan)],
   ]);
 
   async function write(c: Context, body: Json): Promise<Response> {
-    const request = validate(writeRequestSchema, body);
+    const request = parse(writeRequestSchema, body);
     if (request.defer) {
       const answer = await once(engine, c, body, async (record) => {
         const { id } = await deferWrites(

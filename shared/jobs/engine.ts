@@ -43,3 +43,11 @@ export function operationOf(
   const given = type === undefined ? "missing" : `${show(type)} is not a type of job`;
   throw invalid(`type: ${given}; use ${offered.map(([name]) => show(name)).join(", ")}`);
 }
+
+/** A caller's spec as a job stores it. */
+export function normalized(
+  engine: Pick<Engine, "operations" | "db">,
+  spec: Record<string, unknown>,
+): Record<string, unknown> {
+  return operationOf(engine, spec.type).normalize?.(spec, engine.db) ?? spec;
+}

@@ -129,6 +129,8 @@ export interface Operation<Context = JobContext> {
   internal?: boolean;
   /** Why its jobs cannot be retried, if so. */
   noRetry?: string;
+  /** A caller's spec in the spelling that is stored, and that `prepare` takes. */
+  normalize?(spec: Record<string, unknown>, db: Database): Record<string, unknown>;
   /** Throws a 400 if the spec is not one of this operation's. */
   prepare(spec: unknown, context: Context): Work;
   /** What the job's findings say to a caller. */

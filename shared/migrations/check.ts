@@ -1,6 +1,6 @@
 import { emptyDatabase, notWhilePlanning } from "../datastore/calls/empty-database.ts";
 import { inField } from "../input/validate.ts";
-import { operationOf } from "../jobs/engine.ts";
+import { normalized, operationOf } from "../jobs/engine.ts";
 import type { Operations } from "../jobs/operation.ts";
 import { invalid } from "../runtime/status.ts";
 import type { MigrationsConfig } from "./settings.ts";
@@ -23,6 +23,7 @@ export function checkMigrations({ migrations }: MigrationsConfig, operations: Op
     for (const [i, spec] of specs.entries())
       inField(`migrations.${name}${specs.length > 1 ? `, step ${i + 1}` : ""}`, () => {
         if (spec.dryRun) throw invalid("dryRun: it would count as done; use migrate --dry-run");
-        operationOf({ operations }, spec.type, false).prepare(spec, context);
+        const operation = operationOf({ operations }, spec.type, false);
+        operation.prepare(normalized({ operations, db }, spec), context);
       });
 }

@@ -3,6 +3,7 @@ import type { ChangesConfig } from "../changes/settings.ts";
 import { doctor } from "../doctor/operation.ts";
 import { PAYLOADS, RESULTS } from "../entities/writes/deferred.ts";
 import type { Configured, Operation, Operations } from "../jobs/operation.ts";
+import { withListKeys } from "../selection/where/request-keys.ts";
 import type { AggregatesConfig } from "../totals/aggregates/settings.ts";
 import { adopt } from "./adopt.ts";
 import { aggregate } from "./aggregate/index.ts";
@@ -13,7 +14,7 @@ import { DELETION_LOG } from "./cascade/deletion-log.ts";
 import { MARKS } from "./common/marks.ts";
 import { diff } from "./copy/diff.ts";
 import { copy } from "./copy/index.ts";
-import type { SourcesConfig } from "./copy/settings.ts";
+import { type SourcesConfig, sourceNamed } from "./copy/settings.ts";
 import { remove } from "./delete.ts";
 import { prune } from "./prune/index.ts";
 import { CUTOFFS } from "./prune/keep-newest.ts";
@@ -42,7 +43,13 @@ export const OPERATIONS: Record<string, Operation<Configured<OperationsConfig>>>
 export function operationsWith(config: OperationsConfig): Operations {
   const entries = Object.entries(OPERATIONS).map(([type, operation]): [string, Operation] => [
     type,
-    { ...operation, prepare: (spec, context) => operation.prepare(spec, { ...context, config }) },
+    {
+      ...operation,
+      // A copy's keys are those of its source.
+      normalize: (spec, db) =>
+        withListKeys(spec, sourceNamed(config, spec.from) ?? db.partition("")),
+      prepare: (spec, context) => operation.prepare(spec, { ...context, config }),
+    },
   ]);
   return Object.fromEntries(entries);
 }

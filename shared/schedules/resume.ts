@@ -3,7 +3,7 @@
  * that earlier runs deleted, which is slow until Datastore has compacted it. So most runs begin at
  * the last one's cutoff, and only some at the start, for rows that arrived late with an old time.
  */
-import type { Engine } from "../jobs/engine.ts";
+import { type Engine, normalized } from "../jobs/engine.ts";
 import { workOf } from "../jobs/lifecycle/work.ts";
 import type { Job } from "../jobs/records/job.ts";
 import { digest } from "../runtime/digest.ts";
@@ -21,7 +21,7 @@ export function resumeAfter(
   nowMs: number,
 ): Job["resume"] {
   const { resume, tally, asOfMs = previous.createdAtMs } = previous;
-  const isSame = fingerprint(spec) === fingerprint(previous.spec);
+  const isSame = fingerprint(normalized(engine, spec)) === fingerprint(previous.spec);
   if (!isSame || previous.spec.dryRun || previous.undoneBy || nowMs < asOfMs) return undefined;
 
   const reachedMs =

@@ -20,8 +20,8 @@ export function addStartCommands(program: Command): void {
       .description("delete a selection, some keys, or a whole namespace")
       .argument("[kind]")
       .option(
-        "--keys <json>",
-        `keys in place of a selection, like '["User", 42]'; repeatable`,
+        "--keys <key>",
+        `keys in place of a selection, like '["User", 42]' or URL-safe; repeatable`,
         flags.keys,
       )
       .option("--all", "needed when nothing narrows the delete")
@@ -124,7 +124,11 @@ export function withSelectionFlags(command: Command): Command {
   return command
     .optionsGroup("Selection:")
     .option("--namespace <name>", "the namespace, if not the default one", single())
-    .option("--ancestor <json>", `only under this key, like '["Customer", 42]'`, single(flags.key))
+    .option(
+      "--ancestor <key>",
+      `only under this key, like '["Customer", 42]' or URL-safe`,
+      single(flags.key),
+    )
     .option(
       "--where <condition>",
       `like 'status = open' or 'tag in ["a", "b"]'; repeatable`,

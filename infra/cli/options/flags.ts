@@ -1,5 +1,6 @@
 /** How flags spell the fields of a request. The functions validate the result. */
 import { InvalidArgumentError } from "commander";
+import { decodeKey } from "../../../shared/datastore/wire/url-safe-key.ts";
 import { type Json, type JsonObject, parseJson, parseLoosely } from "../../../shared/input/json.ts";
 import { messageOf } from "../../../shared/runtime/status.ts";
 
@@ -37,7 +38,10 @@ export function single<T = string>(
   };
 }
 
-export const key = json;
+/** A list, or a URL-safe string. */
+export function key(text: string): Json {
+  return /^\s*[[{"]/.test(text) ? json(text) : text.trim();
+}
 
 /** One item, or a JSON list of them. */
 function items(text: string): Json[] {
@@ -48,7 +52,12 @@ function items(text: string): Json[] {
 }
 
 export function keys(text: string, earlier: Json[] = []): Json[] {
-  return [...earlier, ...items(text)];
+  const given = key(text);
+  // A list of strings is one key, unless every string is a key itself.
+  const isKey = (each: Json): boolean =>
+    Array.isArray(each) || (typeof each === "string" && decodeKey(each) !== undefined);
+  const isMany = Array.isArray(given) && given.length > 0 && given.every(isKey);
+  return [...earlier, ...(isMany ? given : [given])];
 }
 
 /** `status = open`, `age>=18`, `tag in ["a","b"]`, `email missing`, or conditions as JSON. */
@@ -61,7 +70,8 @@ export function conditions(text: string, earlier: Json[] = []): Json[] {
       'Say which type you mean: {"$timestamp": "2026-01-31T00:00:00Z"}, or text in double quotes.',
     );
   }
-  if (operand) checkBareText(operand);
+  // A URL-safe key may end in "=".
+  if (operand) checkBareText(decodeKey(operand) ? "" : operand);
   if (property && operand) return [...earlier, [property, sign ?? word ?? "", value(operand)]];
   const [, absent] = /^\s*([^=!<>]+?)\s+missing\s*$/.exec(text) ?? [];
   if (absent) return [...earlier, [absent, "missing"]];

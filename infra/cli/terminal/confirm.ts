@@ -21,7 +21,7 @@ export async function confirm(
         DESTRUCTIVE.some((field) => spec[field] !== undefined);
   if (!destroys || spec.dryRun) return;
   // This also checks the spec, so that a mistake is reported before the question.
-  const { total, warnings = [] } = await client.estimateJob(spec);
+  const { total, warnings = [], spec: checked } = await client.estimateJob(spec);
   const scope =
     total === undefined
       ? "an uncounted number of entities"
@@ -34,7 +34,7 @@ export async function confirm(
   const undo = spec.undoFor
     ? `It can be undone for ${spec.undoFor}.`
     : `It cannot be undone${spec.drop ? "" : " without --undo-for"}.`;
-  note(printable(`${subjectOf(spec)}: ${scope}${more}. ${undo}`));
+  note(printable(`${subjectOf(checked)}: ${scope}${more}. ${undo}`));
   for (const warning of warnings) note(printable(`Warning: ${warning}`));
   await askToGoAhead();
 }

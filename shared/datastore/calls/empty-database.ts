@@ -30,5 +30,6 @@ export function emptyDatabase(onQuery = (_: Query): void => {}): Database {
     allocateIds: notWhilePlanning,
     reserveIds: notWhilePlanning,
   };
-  return new Database(rpc, { projectId: "planning", databaseId: "" });
+  // With no project, it takes the URL-safe keys of any.
+  return new Database(rpc, { projectId: "", databaseId: "" });
 }

@@ -2,7 +2,9 @@ import { isObject, type Json, show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import type { Key, Partition, PathElement } from "../wire/messages.ts";
 import { checkName, checkNamespace, isReserved, isReservedKind } from "../wire/names.ts";
+import type { Target } from "../wire/rpc.ts";
 import { keyBytes, MAX_KEY_BYTES, MAX_PATH_ELEMENTS } from "../wire/size.ts";
+import { checkOrigin, decodeKey } from "../wire/url-safe-key.ts";
 import { clampInteger } from "../wire/values.ts";
 
 /** Stands in for a partition where only a spelling is checked, or where none may be implied. */
@@ -53,6 +55,21 @@ export function keyValueFromJson(json: unknown, home: Partition, incomplete = fa
   return readKey(json, home, { incomplete, reserved: true });
 }
 
+/** The key that a URL-safe string spells, in its own namespace. It must be one of `target`'s. */
+export function readUrlSafeKey(text: string, target: Target): Key {
+  const key = decodeKey(text);
+  if (!key)
+    throw invalid(
+      `${show(text)} is not a key; use a whole URL-safe key, or kinds and ids in turn, like ["User", 42]`,
+    );
+  checkOrigin(text, key, target);
+  const { projectId, databaseId } = target;
+  return {
+    ...key,
+    partitionId: { projectId, databaseId, namespaceId: key.partitionId.namespaceId },
+  };
+}
+
 interface Allowed {
   incomplete: boolean;
   reserved: boolean;
@@ -89,6 +106,8 @@ function idFromJson(json: unknown, reserved: boolean): { id: string } | { name: 
 }
 
 function readKey(json: unknown, home: Partition, allowed: Allowed): Key {
+  if (typeof json === "string")
+    return readKey(keyToJson(readUrlSafeKey(json, home), home), home, allowed);
   if (!isObject(json)) return { partitionId: home, path: readPath(json, allowed) };
   const {
     path,

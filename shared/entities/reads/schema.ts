@@ -22,7 +22,7 @@ const cursor = z.string().optional();
 const sortSchema = checked(z.string(), (name) => nameOrKey(name.replace(/^-/, "")));
 
 export const lookupSchema = z.strictObject({
-  keys: z.array(pathSchema),
+  keys: z.array(z.unknown().describe(pathSchema.description ?? "")),
   namespace: namespaceSchema.optional(),
   ...shape,
 });

@@ -5,6 +5,8 @@ import { entityJsonSchema } from "../../datastore/values/entity-json.ts";
 const targetSchema = entityJsonSchema.nullable();
 
 export const entityViewSchema = entityJsonSchema.extend({
+  /** Where a URL-safe key led, if that is not the request's `namespace` or the default one. */
+  namespace: z.string().optional(),
   /** By reference: what it points at, or a list of those. Null where that is missing. */
   expanded: z.record(z.string(), z.union([targetSchema, z.array(targetSchema)])).optional(),
 });

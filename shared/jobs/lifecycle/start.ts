@@ -8,7 +8,7 @@ import { isRefusal } from "../../runtime/errors.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { hasStatus, invalid, StatusError } from "../../runtime/status.ts";
 import type { Segment } from "../../selection/sources/source.ts";
-import { type Engine, operationOf } from "../engine.ts";
+import { type Engine, normalized, operationOf } from "../engine.ts";
 import type { Work } from "../operation.ts";
 import { hasEnded, JOBS, type Job, jobKey } from "../records/job.ts";
 import { newShard, SHARDS, shardKey } from "../records/shard.ts";
@@ -46,13 +46,14 @@ export async function planJob(
     throw invalid(`${show(given)} is not a job; use an object like {"type": "prune", ...}`);
   const { worker } = operationOf(engine, given.type, internal);
   const known = { ...origin, id: randomId(random), createdAtMs: clock.now() };
-  const work = workOf(engine, { ...known, spec: given });
+  const spec = normalized(engine, given);
+  const work = workOf(engine, { ...known, spec });
   const segments = await withRetries(engine, () => work.open(db.forProbes()));
   // The estimate only informs people.
   const total = await work.estimate(db.forProbes(), segments).catch(() => undefined);
   const job: Job = {
     ...known,
-    spec: validate(specSchema, given),
+    spec: validate(specSchema, spec),
     startedBy: engine.caller,
     worker,
     state: "running",

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Target } from "../../datastore/wire/rpc.ts";
 
 /** The other databases that a copy may read. No request can name one that is not here. */
 export const sourcesSchema = z.record(
@@ -14,4 +15,10 @@ export const sourcesSchema = z.record(
 
 export interface SourcesConfig {
   sources: z.infer<typeof sourcesSchema>;
+}
+
+export function sourceNamed({ sources }: SourcesConfig, name: unknown): Target | undefined {
+  const source = typeof name === "string" && Object.hasOwn(sources, name) && sources[name];
+  if (!source) return undefined;
+  return { projectId: source.project, databaseId: source.database.replace("(default)", "") };
 }

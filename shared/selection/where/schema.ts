@@ -18,7 +18,10 @@ export const propertyOrParentSchema = checked(
   (name) => name === PARENT || checkName("property name", name),
 );
 
-export const pathSchema = checked(z.unknown(), (path) => pathFromJson(path));
+/** `withListKeys` has made a list of any URL-safe key by the time that this sees it. */
+export const pathSchema = checked(z.unknown(), (path) => pathFromJson(path)).describe(
+  'A key: a list like ["User", 42], or a URL-safe string',
+);
 
 export const namespaceSchema = checked(z.string(), (namespace) => {
   checkNamespace(namespace);
