@@ -2,12 +2,17 @@
 
 import { elementsOf } from "../../datastore/values/containers.ts";
 import type { EntityJson } from "../../datastore/values/entity-json.ts";
-import { integerToJson, NOWHERE } from "../../datastore/values/key-json.ts";
+import { integerToJson, NOWHERE, pathToJson } from "../../datastore/values/key-json.ts";
 import { valueFromJson } from "../../datastore/values/value-json.ts";
+import type { Key } from "../../datastore/wire/messages.ts";
+import { kindOf } from "../../datastore/wire/names.ts";
+import type { Target } from "../../datastore/wire/rpc.ts";
+import { decodeKey } from "../../datastore/wire/url-safe-key.ts";
 import { type Json, type JsonObject, show } from "../../input/json.ts";
 import { inField } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";
 import { invalid } from "../../runtime/status.ts";
+import { readRequestKey } from "../../selection/where/request-keys.ts";
 import { KEY_COLUMN } from "../cells.ts";
 import type { Row } from "../parsing/row.ts";
 import { convert, integerIn, numberText } from "../typing/column.ts";
@@ -29,6 +34,7 @@ export interface Made {
 export interface Destination {
   kind: string;
   namespace?: string;
+  target: Target;
 }
 
 /** The ways in which a field can name an entity, the likelier first. */
@@ -55,13 +61,23 @@ function withMembers(name: string, properties: JsonObject): string[] {
   return [name, ...new Set(members.map((member) => `${name}.${member}`))];
 }
 
+/** Some applications name an entity by the URL-safe key of another, so another kind's is not guessed at. */
+function urlSafeKey(text: string, { kind, namespace, target }: Destination): Key {
+  const key = readRequestKey(text, { ...target, namespaceId: namespace ?? "" }, namespace);
+  if (kindOf(key) === kind) return key;
+  throw invalid(
+    `${show(text)} is a key of the kind ${show(kindOf(key))}, not of ${show(kind)}; to use it as a name, rename the column and give --key`,
+  );
+}
+
 /** Throws a StatusError for a row that makes none. `index` is its place among the file's rows. */
 export function entityOf(
   row: Row,
   index: number,
   { plan, digest: content }: Survey,
-  { kind, namespace }: Destination,
+  destination: Destination,
 ): Made {
+  const { kind, namespace } = destination;
   if (row.problem) throw invalid(row.problem);
   if (isExported(row)) {
     const { namespace: own = "", ...entity } = exportedEntity(row);
@@ -106,6 +122,16 @@ export function entityOf(
       namespace: namespace ?? "",
       exact: false,
     };
+
+  const cell = fields[KEY_COLUMN];
+  if (key.column === KEY_COLUMN && typeof cell === "string" && decodeKey(cell.trim())) {
+    const { partitionId, path } = inField(KEY_COLUMN, () => urlSafeKey(cell.trim(), destination));
+    return {
+      entity: { ...entity, key: pathToJson(path) },
+      namespace: partitionId.namespaceId,
+      exact: false,
+    };
+  }
 
   // Where the kind has 12, the cell 12.0 means that entity too.
   const isRead = key.ids || columns[key.column]?.ofKind;
