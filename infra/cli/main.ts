@@ -8,16 +8,16 @@ import { addDeployCommand } from "./commands/deploy.ts";
 import { addDoctorCommand } from "./commands/doctor.ts";
 import { addFileCommands } from "./commands/files.ts";
 import { addIndexesCommand } from "./commands/indexes.ts";
-import { addInitCommand } from "./commands/init.ts";
 import { addJobsCommands } from "./commands/jobs.ts";
-import { addLocalCommands } from "./commands/local.ts";
+import { addInitCommand, addLocalCommands } from "./commands/local.ts";
+import { addLookCommands } from "./commands/look.ts";
 import { addMigrateCommand } from "./commands/migrate.ts";
 import { addOpenApiCommand } from "./commands/openapi.ts";
 import { addRestoreCommand } from "./commands/restore.ts";
 import { addSchedulesCommand } from "./commands/schedules.ts";
 import { addStartCommands } from "./commands/start.ts";
 import { addThrottleCommand } from "./commands/throttle.ts";
-import { EXIT, note, printable } from "./terminal/output.ts";
+import { EXIT, note, printable, printableJson } from "./terminal/output.ts";
 
 const program = new Command("upkeep")
   .description("Exactly-once, lossless, throttled bulk jobs for Google Cloud Datastore.")
@@ -27,6 +27,7 @@ const program = new Command("upkeep")
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   "Work on this machine:": [addInitCommand, addLocalCommands],
+  "Look at data:": [addLookCommands],
   "Start a job:": [addStartCommands, addAggregateCommand, addMigrateCommand],
   "Watch and steer:": [addJobsCommands, addSchedulesCommand, addThrottleCommand, addConsoleCommand],
   "Files:": [addFileCommands, addRestoreCommand],
@@ -55,7 +56,7 @@ try {
       error instanceof StatusError
         ? error
         : new StatusError(misuse ? "INVALID_ARGUMENT" : "INTERNAL", "");
-    console.log(JSON.stringify({ error: { code, status, message: messageOf(error) } }));
+    console.log(printableJson({ error: { code, status, message: messageOf(error) } }));
   }
   if (!asked) process.exitCode = misuse ? EXIT.misuse : EXIT.failed;
 }

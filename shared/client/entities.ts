@@ -62,13 +62,19 @@ export class EntitiesClient {
 
   /** In as many requests as it takes. */
   async count(selection: object): Promise<number> {
+    return (await this.countWithWarnings(selection)).count;
+  }
+
+  async countWithWarnings(selection: object): Promise<{ count: number; warnings?: string[] }> {
     const answer = await this.#transport.call(
       countViewSchema,
       "POST",
       "/entities:count",
       selection,
     );
-    return "count" in answer ? answer.count : this.count({ ...selection, cursor: answer.cursor });
+    return "count" in answer
+      ? answer
+      : this.countWithWarnings({ ...selection, cursor: answer.cursor });
   }
 
   async split(request: object): Promise<string[]> {

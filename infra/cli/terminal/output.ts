@@ -1,21 +1,32 @@
 /** Results go to standard output and everything else to standard error, so that a pipe gets only results. */
 export const EXIT = { failed: 1, misuse: 2 };
 
+/** Controls, line breaks, and the marks that make text run in another direction. */
+const STEERING = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+
 export function note(line: string): void {
   process.stderr.write(`${line}\n`);
 }
 
 /** One JSON value with `--json`, and lines for people without. */
 export function print(options: { json?: boolean }, result: unknown, lines: () => string[]): void {
-  console.log(options.json ? JSON.stringify(result) : lines().map(printable).join("\n"));
+  console.log(options.json ? printableJson(result) : lines().map(printable).join("\n"));
 }
 
 /** Keys and values are users' text, which must not steer the terminal. */
 export function printable(text: string): string {
-  return text.replace(
-    /\p{Cc}/gu,
-    (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  return text.replace(STEERING, (character) =>
+    character < "\u0100" ? `\\x${hexOf(character, 2)}` : `\\u${hexOf(character, 4)}`,
   );
+}
+
+/** The same JSON value. `JSON.stringify` alone escapes only the controls below the space. */
+export function printableJson(value: unknown): string {
+  return JSON.stringify(value).replace(STEERING, (character) => `\\u${hexOf(character, 4)}`);
+}
+
+function hexOf(character: string, digits: number): string {
+  return character.charCodeAt(0).toString(16).padStart(digits, "0");
 }
 
 export function table(rows: string[][]): string[] {
