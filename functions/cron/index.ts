@@ -16,6 +16,7 @@ import { advanceMigrations } from "../../shared/migrations/advance.ts";
 import { OPERATIONS_KINDS } from "../../shared/operations/index.ts";
 import { logError } from "../../shared/runtime/log.ts";
 import { runSchedule } from "../../shared/schedules/runs.ts";
+import { KEY_LISTS } from "../../shared/selection/sources/key-lists.ts";
 import { USAGES } from "../../shared/throttle/accounts/take.ts";
 import { advanceAggregates } from "../../shared/totals/aggregates/routine.ts";
 import { mergeIdleShards } from "../../shared/totals/counters/merge.ts";
@@ -58,7 +59,7 @@ async function tick(
     ...(onChange ? [deliveringOutbox(onChange)] : []),
     mergeIdleShards,
     ...clearingOld({
-      expiring: [RECEIPTS.kind, USAGES.kind],
+      expiring: [RECEIPTS.kind, USAGES.kind, KEY_LISTS.kind],
       ofJobs: OPERATIONS_KINDS,
       keepFor: engine.config.jobs.keepFor,
     }),

@@ -13,6 +13,7 @@ import {
   readQuery,
   splitVerb,
 } from "../../shared/http/request.ts";
+import { isObject } from "../../shared/input/json.ts";
 import { validate } from "../../shared/input/validate.ts";
 import { forRequest } from "../../shared/jobs/for-request.ts";
 import {
@@ -36,6 +37,9 @@ import { listFailures } from "../../shared/jobs/view/failures.ts";
 import { progressOf } from "../../shared/jobs/view/progress.ts";
 import { inspect, listJobs, viewOf } from "../../shared/jobs/view/view.ts";
 import { withRetries } from "../../shared/runtime/retry.ts";
+import { storeKeysSchema } from "../../shared/selection/sources/key-list-schema.ts";
+import { storeKeys } from "../../shared/selection/sources/key-lists.ts";
+import { withListKeys } from "../../shared/selection/where/request-keys.ts";
 import { rateSchema } from "../../shared/throttle/budget/settings.ts";
 import { addConsoleRoutes } from "./console-routes.ts";
 import { addDoctorRoutes } from "./doctor-routes.ts";
@@ -69,6 +73,13 @@ export function app(engine: Services): Hono {
   routes.post("/:route{jobs:estimate}", async (c) => {
     readQuery(c, noFieldsSchema);
     return Response.json(await estimateOf(await planJob(engine, await readJson(c))));
+  });
+
+  routes.post("/:route{jobs:storeKeys}", async (c) => {
+    readQuery(c, noFieldsSchema);
+    const body = await readJson(c);
+    const request = isObject(body) ? withListKeys(body, db.partition("")) : body;
+    return Response.json(await storeKeys(engine, validate(storeKeysSchema, request)));
   });
 
   routes.get("/jobs", async (c) => {

@@ -18,6 +18,11 @@ import {
   type ScheduleView,
   schedulesViewSchema,
 } from "../schedules/view-schema.ts";
+import {
+  type KeyList,
+  keyListSchema,
+  type StoreKeysRequest,
+} from "../selection/sources/key-list-schema.ts";
 import { type Decision, decisionSchema, type TakeRequest } from "../throttle/accounts/settings.ts";
 import {
   type ThrottleChange,
@@ -56,6 +61,11 @@ export class UpkeepClient {
   /** Checks a spec and counts what it would scan, without starting it. */
   estimateJob(spec: JobSpec): Promise<Estimate> {
     return this.#transport.call(estimateSchema, "POST", "/jobs:estimate", spec);
+  }
+
+  /** Stores up to 10,000 keys. A delete takes many of the answers as its `keyLists`. */
+  storeKeys(request: StoreKeysRequest): Promise<KeyList> {
+    return this.#transport.call(keyListSchema, "POST", "/jobs:storeKeys", request);
   }
 
   /** Both answer with a new job. */

@@ -7,20 +7,21 @@ import { validate } from "../input/validate.ts";
 import { type Configured, type Operation, workOn } from "../jobs/operation.ts";
 import { invalid } from "../runtime/status.ts";
 import { Selector } from "../selection/ranges/selector.ts";
+import { keyListSchema, keysSchema, MAX_KEY_LISTS } from "../selection/sources/key-list-schema.ts";
+import { keyListSource } from "../selection/sources/key-lists.ts";
 import { keySource } from "../selection/sources/key-source.ts";
 import { selectionSource } from "../selection/sources/selection-source.ts";
-import { kindSchema, pathSchema } from "../selection/where/schema.ts";
+import { kindSchema } from "../selection/where/schema.ts";
 import { withDependants } from "./cascade/index.ts";
 import { checkUnprotected, deleting } from "./common/deleting.ts";
 import { warningOfNever } from "./common/never-deleted.ts";
 import { scopeFields, sourceOf } from "./common/scope.ts";
 
-const MAX_KEYS = 10_000;
-
 export const deleteSchema = z.strictObject({
   ...scopeFields,
   kind: kindSchema.optional(),
-  keys: z.array(pathSchema).min(1).max(MAX_KEYS).optional(),
+  keys: keysSchema.optional(),
+  keyLists: z.array(keyListSchema.strict()).min(1).max(MAX_KEY_LISTS).optional(),
   all: z.boolean().optional(),
   cascade: z.boolean().optional(),
 });
@@ -35,6 +36,20 @@ export const remove: Operation<Configured<KindsConfig>> = {
     const partitionId = db.partition(spec.namespace ?? "");
     const keys = spec.keys?.map((path) => ({ partitionId, path: pathFromJson(path) }));
     checkUnprotected(config, keys?.map(kindOf) ?? [spec.kind ?? ""]);
+    if (spec.keyLists) {
+      const lists = keyListSource(spec.keyLists, partitionId, (kinds) =>
+        checkUnprotected(config, kinds),
+      );
+      const decide = deleting((row) => !isProtected(config, kindOf(row.entity.key)));
+      return withDependants(
+        workOn(
+          sourceOf(spec, context, () => lists),
+          decide,
+        ),
+        spec,
+        context,
+      );
+    }
     // Whatever depends on an entity is in its namespace, and so goes with it anyway.
     const wipe = !keys && spec.kind === undefined;
     // No edit can take an entity out of such a selection, so there is nothing to guard, and keys are
@@ -61,9 +76,10 @@ export const remove: Operation<Configured<KindsConfig>> = {
 
 /** A field that is left out must never make a delete wider. */
 function checkScope(spec: z.infer<typeof deleteSchema>): void {
-  const { kind, namespace, ancestor, where = [], keys, all } = spec;
+  const { kind, namespace, ancestor, where = [], keys, keyLists, all } = spec;
   const narrowed = ancestor !== undefined || where.length > 0;
-  if (keys) {
+  if (keys && keyLists) throw invalid("keys: not allowed with keyLists; give one");
+  if (keys || keyLists) {
     const extra = (["kind", "ancestor", "where", "scan", "all", "allNamespaces"] as const).find(
       (field) => spec[field] !== undefined,
     );

@@ -41,7 +41,7 @@ export const LAYERS = [
   ["shared/client"],
   ["shared/files", "shared/indexes"],
   ["shared/files/parsing", "shared/files/writing", "shared/files/managed"],
-  ["shared/files/typing"],
+  ["shared/files/typing", "shared/files/keys"],
   ["shared/files/import", "shared/files/export", "shared/files/restore"],
   ["shared"],
 

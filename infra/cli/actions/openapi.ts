@@ -22,6 +22,10 @@ import { migrationsViewSchema } from "../../../shared/migrations/view-schema.ts"
 import { OPERATIONS } from "../../../shared/operations/index.ts";
 import { packageVersion } from "../../../shared/runtime/package.ts";
 import { runSchema, schedulesViewSchema } from "../../../shared/schedules/view-schema.ts";
+import {
+  keyListSchema,
+  storeKeysSchema,
+} from "../../../shared/selection/sources/key-list-schema.ts";
 import { decisionSchema, takeSchema } from "../../../shared/throttle/accounts/settings.ts";
 import {
   throttleChangeSchema,
@@ -58,6 +62,7 @@ const ROUTES: Route[] = [
     { 200: jobs.estimateSchema },
     specSchema,
   ],
+  ["POST /jobs:storeKeys", "Store keys for a delete", { 200: keyListSchema }, storeKeysSchema],
   ["GET /jobs", "List jobs, newest first", { 200: jobs.jobsSchema }, pagingSchema],
   ["GET /jobs/{id}", "Get a job", { 200: jobs.jobViewSchema }],
   ["PATCH /jobs/{id}", "Change a job's rate", { 200: jobs.jobViewSchema }, rateChangeSchema],

@@ -1,10 +1,12 @@
 import { type Command, Option } from "commander";
 import { z } from "zod";
 import type { JobSpec } from "../../../shared/operations/job-spec.ts";
+import { invalid } from "../../../shared/runtime/status.ts";
 import { type FollowOptions, started } from "../actions/follow.ts";
 import * as flags from "../options/flags.ts";
 import { withTarget, withTargetFlags } from "../options/target.ts";
 import { confirm } from "../terminal/confirm.ts";
+import { reporting } from "../terminal/reporting.ts";
 
 const { single } = flags;
 const CASCADE = [
@@ -23,6 +25,14 @@ export function addStartCommands(program: Command): void {
         "--keys <key>",
         `keys in place of a selection, like '["User", 42]' or URL-safe; repeatable`,
         flags.keys,
+      )
+      .addOption(
+        new Option(
+          "--keys-file <file>",
+          "the same from a file, or - for standard input: a key on each line",
+        )
+          .argParser(single())
+          .conflicts(["keys", "ancestor", "where", "scan", "all", "allNamespaces"]),
       )
       .option("--all", "needed when nothing narrows the delete")
       .option(...CASCADE),
@@ -145,14 +155,22 @@ function starter(command: Command, { changes = true } = {}): void {
   );
 }
 
-export type StartOptions = FollowOptions & { yes?: boolean };
+export type StartOptions = FollowOptions & { yes?: boolean; keysFile?: string; namespace?: string };
 
 /** Starts and follows the job that has these fields, and those of the options that are not about how to reach it. */
 export function start(given: object, options: StartOptions): Promise<void> {
-  const { url, project, database, config, json, detach, yes, ...fields } = options;
-  // The functions check it, so that their message is the only one.
-  const spec = z.custom<JobSpec>().parse({ ...given, ...fields });
+  const { url, project, database, config, json, detach, yes, keysFile, ...fields } = options;
+  if (keysFile !== undefined && "kind" in given && given.kind !== undefined)
+    throw invalid("kind: not allowed with --keys-file, whose keys name their kinds");
   return withTarget(options, async (target) => {
+    const stored =
+      keysFile !== undefined &&
+      (await reporting(true, async (reporter) => {
+        const { storeKeysFile } = await import("../../../shared/files/keys/index.ts");
+        return storeKeysFile(target.client, keysFile, options.namespace, reporter);
+      }));
+    // The functions check it, so that their message is the only one.
+    const spec = z.custom<JobSpec>().parse({ ...given, ...fields, ...stored });
     if (!yes) await confirm(target.client, spec);
     await started(target, await target.client.startJob(spec), options);
   });

@@ -33,12 +33,17 @@ export function subjectOf(spec: JobView["spec"]): string {
     : spec.namespace
       ? ` in namespace "${spec.namespace}"`
       : "";
-  if (Array.isArray(spec.keys))
-    return `${verb} ${count(spec.keys.length)} key${spec.keys.length === 1 ? "" : "s"}${where}`;
+  const keys = countKeys(spec);
+  if (keys !== undefined) return `${verb} ${count(keys)} key${keys === 1 ? "" : "s"}${where}`;
   if (spec.type === "copy" || spec.type === "diff") return subjectOfCopy(spec, where);
   return spec.kind === undefined
     ? `${verb} namespace "${spec.namespace}"`
     : `${verb} ${spec.kind}${where}`;
+}
+
+function countKeys({ keys, keyLists }: JobView["spec"]): number | undefined {
+  if (Array.isArray(keyLists)) return keyLists.reduce((sum, list) => sum + Number(list?.count), 0);
+  return Array.isArray(keys) ? keys.length : undefined;
 }
 
 function subjectOfCopy(spec: JobView["spec"], where: string): string {

@@ -59,8 +59,9 @@ export function sourceOf(
     async read(entities, segments, limit) {
       if (!isRetried(segments[0])) return source.read(entities, segments, limit);
       const page = await failedPage(db, segments, limit, entities);
+      const matches = (await source.among?.(db, page.take(page.size).keys)) ?? source.matches;
       // A cascade's other failures are found again through what they depend on, and count there.
-      return { ...page, take: (size) => onlyMatching(page.take(size), source) };
+      return { ...page, take: (size) => onlyMatching(page.take(size), matches) };
     },
   };
 }
@@ -69,8 +70,8 @@ export function isRetried(segment: Segment | undefined): boolean {
   return segment?.tag === RETRIED;
 }
 
-function onlyMatching({ rows: all, rest }: Taken, source: Source): Taken {
-  const rows = all.filter(source.matches);
+function onlyMatching({ rows: all, rest }: Taken, matches: Source["matches"]): Taken {
+  const rows = all.filter(matches);
   return { keys: rows.map(({ entity }) => entity.key), rows, rest };
 }
 

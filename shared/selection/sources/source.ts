@@ -52,6 +52,8 @@ export interface Source {
   read(db: Database, segments: Segment[], limit: number): Promise<Page>;
   /** Whether an entity, as it was read, is one of the job's. */
   matches(row: EntityResult): boolean;
+  /** The same test for the entities with these keys, from a source that must read to tell. */
+  among?(db: Database, keys: Key[]): Promise<(row: EntityResult) => boolean>;
 }
 
 /** A page stops growing here, well within both a worker's memory and a commit's 10 MiB. */
