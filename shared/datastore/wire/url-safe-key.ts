@@ -3,7 +3,8 @@ import { isUtf8 } from "node:buffer";
 import { show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import type { Key, PathElement } from "./messages.ts";
-import { type Field, readFields, writeFields } from "./protobuf.ts";
+import { Malformed } from "./protobuf.ts";
+import { type Field, readFields, writeFields } from "./protobuf-message.ts";
 import type { Target } from "./rpc.ts";
 
 /** Field numbers in App Engine's `Reference`, which NDB and Google's console encode. */
@@ -25,7 +26,7 @@ export function decodeKey(text: string): Key | undefined {
       : fromV1(fields);
     return key.path.length > 0 ? key : undefined;
   } catch (error) {
-    if (error instanceof RangeError || error instanceof URIError) return undefined;
+    if (error instanceof Malformed || error instanceof URIError) return undefined;
     throw error;
   }
 }
@@ -54,7 +55,7 @@ function bytesOf(text: string): Buffer {
   const bare = decodeURIComponent(text).replace(/={1,2}$/, "");
   const bytes = Buffer.from(bare, "base64url");
   if (bytes.toString("base64url") !== bare.replaceAll("+", "-").replaceAll("/", "_"))
-    throw new RangeError("not base64");
+    throw new Malformed("not base64");
   return bytes;
 }
 
@@ -65,33 +66,33 @@ function valuesOf(message: Value, numbers: Record<string, number>): Value[] {
   const fields = fieldsIn(message);
   const values = Object.values(numbers).map((number) => fields.find(([n]) => n === number)?.[1]);
   if (values.filter((value) => value !== undefined).length < fields.length)
-    throw new RangeError("a field is unknown or repeated");
+    throw new Malformed("a field is unknown or repeated");
   return values;
 }
 
 function fieldsIn(message: Value = []): Field[] {
-  if (typeof message === "bigint") throw new RangeError("not a message");
+  if (typeof message === "bigint") throw new Malformed("not a message");
   return Array.isArray(message) ? message : readFields(message);
 }
 
 function textIn(value: Value): string {
   if (value === undefined) return "";
-  if (!Buffer.isBuffer(value) || !isUtf8(value)) throw new RangeError("not text");
+  if (!Buffer.isBuffer(value) || !isUtf8(value)) throw new Malformed("not text");
   return value.toString();
 }
 
 function elementIn(message: Value, numbers: typeof V1_ELEMENT): PathElement {
   const [kind, id, name] = valuesOf(message, numbers);
-  if (kind === undefined) throw new RangeError("no kind");
+  if (kind === undefined) throw new Malformed("no kind");
   if (id === undefined)
     return { kind: textIn(kind), ...(name !== undefined && { name: textIn(name) }) };
-  if (typeof id !== "bigint" || name !== undefined) throw new RangeError("not an id");
+  if (typeof id !== "bigint" || name !== undefined) throw new Malformed("not an id");
   return { kind: textIn(kind), id: String(id) };
 }
 
 function keyOf([project, database, namespace]: Value[], path: PathElement[]): Key {
   if (path.slice(0, -1).some(({ id, name }) => (id ?? name) === undefined))
-    throw new RangeError("an ancestor has no id");
+    throw new Malformed("an ancestor has no id");
   const partitionId = {
     projectId: textIn(project),
     databaseId: textIn(database),
@@ -137,7 +138,7 @@ function fieldsOfText(text: string): Field[] {
       .replace(/\\(?:([0-7]{1,3})|([abfnrtv"'\\?])|.)/g, (_, octal?: string, sign?: string) => {
         if (octal) return String.fromCharCode(Number.parseInt(octal, 8));
         if (sign) return ESCAPES[sign] ?? sign;
-        throw new RangeError("an unknown escape");
+        throw new Malformed("an unknown escape");
       });
     return Buffer.from(bytes, "latin1");
   };
@@ -154,7 +155,7 @@ function fieldsOfText(text: string): Field[] {
 function allOf(text: string, pattern: RegExp): RegExpExecArray[] {
   const matches = [...text.matchAll(pattern)];
   if (matches.map(([match]) => match).join("") !== text.trimEnd())
-    throw new RangeError("text is left over");
+    throw new Malformed("text is left over");
   return matches;
 }
 

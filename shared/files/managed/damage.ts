@@ -1,8 +1,6 @@
 /** The errors of a file that cannot be trusted. */
+import { Malformed } from "../../datastore/wire/protobuf.ts";
 import { invalid, messageOf, StatusError } from "../../runtime/status.ts";
-
-/** Bytes that are not the message that they should be. Whoever knows the file and offset reports it. */
-export class Malformed extends Error {}
 
 export function damaged(
   path: string,

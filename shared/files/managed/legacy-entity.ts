@@ -5,11 +5,10 @@
 import { propertyOf } from "../../datastore/values/leaves.ts";
 import { VECTOR } from "../../datastore/values/meanings.ts";
 import type { Entity, Key, Properties, Value } from "../../datastore/wire/messages.ts";
+import { Fields, Malformed, tags } from "../../datastore/wire/protobuf.ts";
 import { arrayValue } from "../../datastore/wire/values.ts";
-import { Malformed } from "./damage.ts";
 import { readKey } from "./legacy-key.ts";
 import { readValue } from "./legacy-value.ts";
-import { Fields, tags } from "./protobuf.ts";
 
 const KEY = tags.bytes(13);
 const INDEXED = tags.bytes(14);

@@ -1,6 +1,6 @@
 /** Keys as App Engine's Datastore spelt them, which differs between an entity's key and a value. */
 import type { Key, PathElement } from "../../datastore/wire/messages.ts";
-import { type Fields, tags } from "./protobuf.ts";
+import { type Fields, tags } from "../../datastore/wire/protobuf.ts";
 
 const APP = tags.bytes(13);
 const NAMESPACE = tags.bytes(20);

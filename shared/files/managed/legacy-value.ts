@@ -2,10 +2,10 @@
 import { isUtf8 } from "node:buffer";
 import { COMPRESSED, LONG_TEXT, USER } from "../../datastore/values/meanings.ts";
 import type { Properties, Value } from "../../datastore/wire/messages.ts";
+import { type Fields, tags } from "../../datastore/wire/protobuf.ts";
 import { MAX_MICROS, MIN_MICROS } from "../../datastore/wire/time.ts";
 import * as values from "../../datastore/wire/values.ts";
 import { readKey } from "./legacy-key.ts";
-import { type Fields, tags } from "./protobuf.ts";
 
 const INTEGER = tags.varint(1);
 const BOOLEAN = tags.varint(2);

@@ -1,8 +1,8 @@
 /** What an export says of itself. It is needed only to notice that something is missing. */
 import { readFile } from "node:fs/promises";
-import { damaged, decoding, Malformed, unreadable } from "./damage.ts";
+import { Fields, Malformed, tags } from "../../datastore/wire/protobuf.ts";
+import { damaged, decoding, unreadable } from "./damage.ts";
 import { readLog } from "./log.ts";
-import { Fields, tags } from "./protobuf.ts";
 
 /** A part is one folder of output files. Each field is absent if it may hold any. */
 export interface Scope {
