@@ -47,7 +47,7 @@ describe("delete --keys-file", () => {
     for (const { id } of [rest, limited]) await upkeep.followUp(id, "undo");
     expect(await store.ids("A")).toHaveLength(1051);
     expect(await store.ids("KeyList", {}, "upkeep")).toHaveLength(2);
-  }, 60_000);
+  });
 
   it("reads keys as tools and spreadsheets write them", async () => {
     const key = (n) => store.key(["A", n]);
@@ -106,7 +106,7 @@ describe("delete --keys-file", () => {
       stderr: "error: the file has no keys\n",
     });
     expect(upkeep.pages).toEqual([]);
-  }, 60_000);
+  });
 
   it("cascades, and its retry takes no failed referrer for a listed key", async () => {
     const references = { by: { kind: "A", onDelete: "clear" } };
@@ -146,7 +146,7 @@ describe("delete --keys-file", () => {
     await cli(["jobs", "rate", id, "1000", ...target], { env });
     const { stdout } = await cli(["jobs", "resume", id, "--json", ...target], { env });
     expect(JSON.parse(stdout)).toMatchObject({ state: "done", counts: counts(60) });
-  }, 60_000);
+  });
 });
 
 describe("a stored list of keys", () => {
