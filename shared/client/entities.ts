@@ -56,7 +56,9 @@ export class EntitiesClient {
       .entities;
   }
 
-  query(request: object): Promise<{ entities: EntityView[]; cursor: string; more: boolean }> {
+  query(
+    request: object,
+  ): Promise<{ entities: EntityView[]; cursor: string; more: boolean; warnings?: string[] }> {
     return this.#transport.call(queryViewSchema, "POST", "/entities:query", request);
   }
 

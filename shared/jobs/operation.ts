@@ -7,6 +7,7 @@ import type { RuleContext } from "../changes/rules/rule.ts";
 import type { Database } from "../datastore/calls/database.ts";
 import type { Index } from "../datastore/calls/index-yaml.ts";
 import type { Mutation } from "../datastore/wire/messages.ts";
+import type { Subject } from "../mistakes/subject.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Page, Segment, Source, Taken } from "../selection/sources/source.ts";
 import type { Worker } from "./queue/tasks.ts";
@@ -92,6 +93,8 @@ export interface Work extends Pick<Source, "open" | "estimate"> {
   reachedMs?(findings: Findings): number | undefined;
   /** What an estimate warns of. A caller waits for it, so it reads little. */
   preview?(db: Database, segments: Segment[]): Promise<Warning[]>;
+  /** What to check for mistakes before the job starts. `found` says that its estimate is above 0. */
+  subjects?(found: boolean): Subject[];
   /** Outranks the spec's. */
   maxShards?: number;
   /** Failures come from the user's code, so many of them mean that it is broken. */
@@ -149,6 +152,11 @@ export function workOn(source: Source, decide: Decide): Work {
     estimate: source.estimate,
     read: async (db, segments, limit) => ({ ...(await source.read(db, segments, limit)), decide }),
   };
+}
+
+/** The same work, checked for mistakes in one selection. */
+export function about(subject: Subject, work: Work): Work {
+  return { ...work, subjects: (found) => [{ found, ...subject }] };
 }
 
 /** The same work, with each page's `decide` wrapped. */

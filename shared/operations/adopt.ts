@@ -6,10 +6,11 @@ import { type KindsConfig, kindSettings } from "../changes/settings.ts";
 import { Workspace } from "../changes/workspace.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
-import { type Configured, type Operation, workOn } from "../jobs/operation.ts";
+import { about, type Configured, type Operation, workOn } from "../jobs/operation.ts";
 import { hasStatus, invalid } from "../runtime/status.ts";
 import { Selector } from "../selection/ranges/selector.ts";
 import { selectionSource } from "../selection/sources/selection-source.ts";
+import { PARENT } from "../selection/where/schema.ts";
 import { scopeFields, sourceOf } from "./common/scope.ts";
 
 /** Duplicates are found through the claims, so there is no finding them without writing those. */
@@ -28,7 +29,7 @@ export const adopt: Operation<Configured<KindsConfig>> = {
       );
     const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
 
-    return workOn(source, async ({ keys, rows, rest }) => {
+    const work = workOn(source, async ({ keys, rows, rest }) => {
       const entities = rows.filter(source.matches).map(({ entity }) => entity);
       const space = new Workspace(db);
       const claims = new Claims(space, unique);
@@ -61,5 +62,11 @@ export const adopt: Operation<Configured<KindsConfig>> = {
         records: space.mutations,
       };
     });
+    const ifAbsent = "So its unique rule in the config claims nothing.";
+    const uses = unique
+      .flat()
+      .filter((property) => property !== PARENT)
+      .map((property) => ({ property, ifAbsent }));
+    return about({ ...spec, uses }, work);
   },
 };

@@ -4,7 +4,7 @@ import { pathFromJson } from "../datastore/values/key-json.ts";
 import { kindOf } from "../datastore/wire/names.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
-import { type Configured, type Operation, workOn } from "../jobs/operation.ts";
+import { about, type Configured, type Operation, workOn } from "../jobs/operation.ts";
 import { invalid } from "../runtime/status.ts";
 import { Selector } from "../selection/ranges/selector.ts";
 import { keyListSchema, keysSchema, MAX_KEY_LISTS } from "../selection/sources/key-list-schema.ts";
@@ -16,6 +16,8 @@ import { withDependants } from "./cascade/index.ts";
 import { checkUnprotected, deleting } from "./common/deleting.ts";
 import { warningOfNever } from "./common/never-deleted.ts";
 import { scopeFields, sourceOf } from "./common/scope.ts";
+
+const MAX_KINDS_CHECKED = 5;
 
 export const deleteSchema = z.strictObject({
   ...scopeFields,
@@ -69,8 +71,11 @@ export const remove: Operation<Configured<KindsConfig>> = {
         keysOnly,
       ),
     );
-    if (wipe) return withDependants(work, { dryRun: spec.dryRun, wipe }, context);
-    return warningOfNever(withDependants(work, spec, context), spec, context);
+    if (wipe) return about(spec, withDependants(work, { dryRun: spec.dryRun, wipe }, context));
+    const whole = warningOfNever(withDependants(work, spec, context), spec, context);
+    if (!keys) return about(spec, whole);
+    const kinds = [...new Set(keys.map(kindOf))].slice(0, MAX_KINDS_CHECKED);
+    return { ...whole, subjects: () => kinds.map((kind) => ({ kind, namespace: spec.namespace })) };
   },
 };
 

@@ -34,6 +34,13 @@ export function resumeAfter(
   return { fromMs, ...since };
 }
 
+/** Whether an earlier run has shown that the names in `spec` are right. */
+export function isProven(previous: Job, spec: Record<string, unknown>): boolean {
+  const { counts, findings } = previous.tally;
+  const worked = previous.proven || (counts.changed > 0 && !findings.warnings?.length);
+  return worked && fingerprint(spec) === fingerprint(previous.spec);
+}
+
 /** A job's rate can be changed while it runs, and selects nothing. */
 function fingerprint({ rate: _, ...spec }: Record<string, unknown>): string {
   const fields = Object.entries(spec).filter(([, value]) => value !== undefined);

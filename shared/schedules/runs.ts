@@ -1,7 +1,7 @@
 /** A schedule's ticks. Each is recorded in the commit that starts its job, so it starts at most one. */
 
 import { z } from "zod";
-import { RecordKind, type Store, type Stored } from "../datastore/records/record.ts";
+import { RecordKind, type Store, type Stored, skipping } from "../datastore/records/record.ts";
 import type { Key, Mutation } from "../datastore/wire/messages.ts";
 import type { Recorder } from "../http/idempotency.ts";
 import { named } from "../input/validate.ts";
@@ -15,10 +15,12 @@ import {
   whileUnchanged,
 } from "../jobs/lifecycle/start.ts";
 import { hasEnded, JOBS, jobKey } from "../jobs/records/job.ts";
+import type { JobView } from "../jobs/view/schema.ts";
+import { summarise } from "../jobs/view/view.ts";
 import { digest } from "../runtime/digest.ts";
 import { logError } from "../runtime/log.ts";
 import { withRetries } from "../runtime/retry.ts";
-import { resumeAfter } from "./resume.ts";
+import { isProven, resumeAfter } from "./resume.ts";
 import { nextRun, type SchedulesConfig } from "./settings.ts";
 import { type Run, runSchema, type ScheduleView } from "./view-schema.ts";
 
@@ -69,7 +71,8 @@ export function runSchedule(
     try {
       const asOfMs = Math.min(tickMs, clock.now());
       const resume = previous && resumeAfter(engine, previous.value, spec, asOfMs);
-      plan = await planJob(engine, spec, { asOfMs, schedule: name, resume });
+      const proven = (previous && isProven(previous.value, spec)) || undefined;
+      plan = await planJob(engine, spec, { asOfMs, schedule: name, resume, proven });
     } catch (error) {
       if (isRefusedPlan(error))
         return decline({ tick, outcome: "failed", error: error.message.slice(0, 1000) }, error);
@@ -92,16 +95,36 @@ function write(key: Key, stored: Stored<Latest> | undefined, value: Latest): Mut
 }
 
 export async function listSchedules(
-  engine: Store & { config: SchedulesConfig },
+  engine: Engine & { config: SchedulesConfig },
 ): Promise<ScheduleView[]> {
   const entries = Object.entries(engine.config.schedules);
   const rows = await withRetries(engine, () =>
     engine.db.lookup(entries.map(([name]) => keyOf(engine, name))),
   );
+  const runs = rows.map((row) => (row ? SCHEDULES.read(row).value.runs : []));
+  const jobs = await withRetries(engine, () => jobsOf(engine, runs.flat()));
+  const withJob = (run: Run): ScheduleView["runs"][number] => {
+    // A skipped run names the job of an earlier one.
+    const job = run.outcome === "started" ? jobs.get(run.job) : undefined;
+    return { ...run, state: job?.state, warnings: job?.warnings };
+  };
   return entries.map(([name, schedule], i) => ({
     name,
     ...schedule,
     nextRun: nextRun(schedule, engine.clock.now())?.toISOString(),
-    runs: rows[i] ? SCHEDULES.read(rows[i]).value.runs : [],
+    runs: runs[i]?.map(withJob) ?? [],
   }));
+}
+
+async function jobsOf(engine: Engine, runs: Run[]): Promise<Map<string | undefined, JobView>> {
+  const { db } = engine;
+  const ids = new Set(runs.flatMap(({ job }) => job ?? []));
+  const rows = await db.lookup([...ids].map((id) => jobKey(db, id)));
+  // One record that cannot be read must not hide the schedules.
+  const stored = JOBS.readAll(
+    rows.filter((row) => row !== undefined),
+    skipping(engine),
+  );
+  const views = await Promise.all(stored.map(({ value }) => summarise(engine, value)));
+  return new Map(views.map((view) => [view.id, view]));
 }

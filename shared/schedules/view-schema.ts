@@ -1,5 +1,7 @@
 /** Schedules as callers see them. */
+
 import { z } from "zod";
+import { jobViewSchema, warningsSchema } from "../jobs/view/schema.ts";
 
 export const runSchema = z.object({
   tick: z.string(),
@@ -10,6 +12,12 @@ export const runSchema = z.object({
 });
 export type Run = z.infer<typeof runSchema>;
 
+/** With how its job stands, for as long as that job's record is kept. */
+const runViewSchema = runSchema.extend({
+  state: jobViewSchema.shape.state.optional(),
+  warnings: warningsSchema,
+});
+
 export const scheduleViewSchema = z.object({
   name: z.string(),
   cron: z.string(),
@@ -17,7 +25,7 @@ export const scheduleViewSchema = z.object({
   job: z.looseObject({ type: z.string() }),
   nextRun: z.string().optional(),
   /** The latest first. */
-  runs: z.array(runSchema),
+  runs: z.array(runViewSchema),
 });
 export type ScheduleView = z.infer<typeof scheduleViewSchema>;
 

@@ -23,6 +23,7 @@ export const LAYERS = [
   ["shared/changes/rules"],
   ["shared/jobs/queue"],
   ["shared/jobs/records"],
+  ["shared/mistakes"],
   ["shared/jobs"],
   ["shared/jobs/lifecycle", "shared/jobs/view", "shared/jobs/cleanup"],
   ["shared/jobs/worker"],

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { subjectOf } from "../../../shared/jobs/view/describe.ts";
+import { countWarnings, subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { ScheduleView } from "../../../shared/schedules/view-schema.ts";
 import { type FollowOptions, started } from "../actions/follow.ts";
 import { withTarget, withTargetFlags } from "../options/target.ts";
@@ -48,8 +48,18 @@ function describe(schedules: ScheduleView[]): string[] {
     subjectOf(job),
     short(nextRun),
     last
-      ? `${short(last.tick)} ${last.outcome} ${last.error?.split("\n")[0] ?? last.job ?? ""}`
+      ? `${short(last.tick)} ${last.outcome} ${last.error?.split("\n")[0] ?? last.job ?? ""}${endOf(last)}`
       : "",
   ]);
-  return table([["NAME", "WHEN", "JOB", "NEXT", "LAST"], ...rows]);
+  const warnings = schedules.flatMap(({ name, runs }) => {
+    const { warnings = [] } = runs.find(({ outcome }) => outcome === "started") ?? {};
+    return warnings.map((warning) => `warning: ${name}: ${warning}`);
+  });
+  return [...table([["NAME", "WHEN", "JOB", "NEXT", "LAST"], ...rows]), ...warnings];
+}
+
+/** Like ": done, with 1 warning". */
+function endOf(run: ScheduleView["runs"][number]): string {
+  const warned = countWarnings(run);
+  return run.state ? `: ${run.state}${warned ? `, with ${warned}` : ""}` : "";
 }

@@ -13,14 +13,25 @@ import type { ReadServices } from "./present.ts";
 import { MAX_READ_MS } from "./query.ts";
 import type { countSchema } from "./schema.ts";
 import type { countViewSchema } from "./view-schema.ts";
+import { warningsOf } from "./warnings.ts";
 
 /** Datastore gives up on a count after a minute, so a larger range is counted in parts. */
 const MAX_COUNTED_AT_ONCE = 1_000_000;
 
 const progressSchema = z.object({ counted: z.int().min(0), after: storedPlaceSchema });
 
-/** The number of entities that a query would give. An index counts rows, which is the same only for plain equalities. */
+/** The number of entities that a query would give. */
 export async function count(
+  services: ReadServices,
+  request: z.infer<typeof countSchema>,
+): Promise<z.infer<typeof countViewSchema>> {
+  const answer = await countOn(services, request);
+  if (!("count" in answer)) return answer;
+  return { ...answer, warnings: await warningsOf(services, request, answer.count > 0) };
+}
+
+/** An index counts rows, which is the same as entities only for plain equalities. */
+async function countOn(
   services: ReadServices,
   request: z.infer<typeof countSchema>,
 ): Promise<z.infer<typeof countViewSchema>> {

@@ -11,6 +11,7 @@ import { type Place, readPlace, storedPlaceSchema, storePlace } from "./ordering
 import { MAX_ANSWER_BYTES, present, type ReadServices } from "./present.ts";
 import type { querySchema } from "./schema.ts";
 import type { queryViewSchema } from "./view-schema.ts";
+import { warningsOf } from "./warnings.ts";
 
 /** A read that has found too little by then answers with what it has, and its cursor goes on. */
 export const MAX_READ_MS = 25_000;
@@ -83,5 +84,7 @@ export async function query(
     entities,
     cursor: cursors.write(place ? storePlace(place, home) : null),
     more: more || cut,
+    warnings:
+      cursor === undefined ? await warningsOf(services, request, found.length > 0) : undefined,
   };
 }

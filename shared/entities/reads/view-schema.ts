@@ -1,6 +1,8 @@
 /** Reads as callers see them. */
+
 import { z } from "zod";
 import { entityJsonSchema } from "../../datastore/values/entity-json.ts";
+import { warningsSchema } from "../../jobs/view/schema.ts";
 
 const targetSchema = entityJsonSchema.nullable();
 
@@ -17,6 +19,7 @@ export const queryViewSchema = z.object({
   entities: z.array(entityViewSchema),
   cursor: z.string(),
   more: z.boolean(),
+  warnings: warningsSchema,
 });
 export const scanViewSchema = z.object({
   entities: z.array(entityViewSchema),
@@ -24,7 +27,7 @@ export const scanViewSchema = z.object({
 });
 export const splitViewSchema = z.object({ cursors: z.array(z.string()) });
 export const countViewSchema = z.union([
-  z.object({ count: z.number() }),
+  z.object({ count: z.number(), warnings: warningsSchema }),
   z.object({ cursor: z.string() }),
 ]);
 

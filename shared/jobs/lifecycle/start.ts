@@ -3,6 +3,7 @@ import { CONTENDED_ATTEMPTS, type Stored } from "../../datastore/records/record.
 import type { Key, Mutation } from "../../datastore/wire/messages.ts";
 import { isObject, show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
+import { findMistakes } from "../../mistakes/find.ts";
 import { randomId } from "../../runtime/clock.ts";
 import { isRefusal } from "../../runtime/errors.ts";
 import { withRetries } from "../../runtime/retry.ts";
@@ -27,6 +28,8 @@ export interface Plan {
   segments: Segment[];
   turn?: Work["turn"];
   preview?(): Promise<Warning[]>;
+  /** The error that kept it from being checked for mistakes, which is no reason not to start it. */
+  unchecked?: unknown;
 }
 
 /** Throws a 400 for a job that cannot work. Only Upkeep itself starts an `internal` type. */
@@ -36,7 +39,7 @@ export async function planJob(
   {
     internal = false,
     ...origin
-  }: Pick<Job, "asOfMs" | "migration" | "resume" | "retry" | "routine" | "schedule"> & {
+  }: Pick<Job, "asOfMs" | "migration" | "proven" | "resume" | "retry" | "routine" | "schedule"> & {
     internal?: boolean;
   } = {},
 ): Promise<Plan> {
@@ -51,6 +54,12 @@ export async function planJob(
   const segments = await withRetries(engine, () => work.open(db.forProbes()));
   // The estimate only informs people.
   const total = await work.estimate(db.forProbes(), segments).catch(() => undefined);
+  // A retry and a resumed run go on with work that has found its entities, and nobody reads a routine one.
+  const isFresh = !origin.retry && !origin.resume && !origin.routine;
+  const subjects = (isFresh && work.subjects?.(Boolean(total))) || [];
+  const sure = { kinds: Object.keys(engine.config.kinds), proven: origin.proven };
+  const checks = await Promise.allSettled(subjects.map((each) => findMistakes(db, each, sure)));
+  const warnings = checks.flatMap((check) => (check.status === "fulfilled" ? check.value : []));
   const job: Job = {
     ...known,
     spec: validate(specSchema, spec),
@@ -61,10 +70,15 @@ export async function planJob(
     pass: 0,
     open: [0],
     shards: 1,
-    tally: { ...EMPTY_TALLY, billed: { ...db.billed, writes: 2 } },
+    tally: {
+      ...EMPTY_TALLY,
+      billed: { ...db.billed, writes: 2 },
+      findings: warnings.length > 0 ? { warnings } : {},
+    },
   };
   const preview = async (): Promise<Warning[]> => (await work.preview?.(db, segments)) ?? [];
-  return { job, segments, turn: work.turn, preview };
+  const unchecked = checks.find((check) => check.status === "rejected")?.reason;
+  return { job, segments, turn: work.turn, preview, unchecked };
 }
 
 /**

@@ -34,6 +34,8 @@ const jobSchema = z.object({
   resume: z
     .object({ fromMs: z.number(), sinceMs: z.number(), runs: z.number(), changed: z.number() })
     .optional(),
+  /** A schedule's run whose spec changed entities in an earlier one, with no warning. */
+  proven: z.boolean().optional(),
   endedAtMs: z.number().optional(),
   /** Why it failed. */
   error: z.object({ status: z.string(), message: z.string() }).optional(),

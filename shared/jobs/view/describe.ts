@@ -17,7 +17,7 @@ export function describeWait({ reason, detail, until }: NonNullable<JobView["wai
 }
 
 /** Like "2 warnings". Undefined if it has none. */
-export function countWarnings({ warnings = [] }: JobView): string | undefined {
+export function countWarnings({ warnings = [] }: Pick<JobView, "warnings">): string | undefined {
   const { length } = warnings;
   return length === 0 ? undefined : `${length} warning${length === 1 ? "" : "s"}`;
 }

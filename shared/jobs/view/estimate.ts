@@ -8,13 +8,18 @@ import { describeWarnings } from "./warnings.ts";
 export async function estimateOf(plan: {
   job: Job;
   preview?(): Promise<Warning[]>;
+  unchecked?: unknown;
 }): Promise<Estimate> {
-  const { spec, total } = plan.job;
-  const warnings = await plan.preview?.().catch((error): Warning[] => [
-    {
-      cause: `The data could not be checked for warnings: ${messageOf(error)}`,
-      advice: "A dry run checks it too.",
-    },
-  ]);
-  return { spec, total, warnings: describeWarnings(addWarnings(warnings ?? [])) };
+  const { spec, total, tally } = plan.job;
+  const warnings = [
+    ...(tally.findings.warnings ?? []),
+    ...(plan.unchecked === undefined ? [] : failedLook(plan.unchecked)),
+    ...((await plan.preview?.().catch(failedLook)) ?? []),
+  ];
+  return { spec, total, warnings: describeWarnings(addWarnings(warnings)) };
+}
+
+function failedLook(error: unknown): Warning[] {
+  const cause = `The data could not be checked for warnings: ${messageOf(error)}`;
+  return [{ cause, advice: "A dry run checks it too." }];
 }

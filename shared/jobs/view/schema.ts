@@ -24,7 +24,7 @@ export const sampleSchema = z.object({
 });
 
 /** Sentences for people. They change neither a job's state nor an exit code. */
-const warningsSchema = z.array(z.string()).optional();
+export const warningsSchema = z.array(z.string()).optional();
 
 export const estimateSchema = z.object({
   spec: z.looseObject({ type: z.string() }),

@@ -89,7 +89,7 @@ function dryRunView(
   };
 }
 
-async function summarise(engine: Viewer, job: Job): Promise<JobView> {
+export async function summarise(engine: Viewer, job: Job): Promise<JobView> {
   const shards = await openShards(engine.db, job);
   return viewOf(
     engine,

@@ -3,7 +3,14 @@ import type { Database } from "../../datastore/calls/database.ts";
 import type { Mutation } from "../../datastore/wire/messages.ts";
 import { show } from "../../input/json.ts";
 import { inField, named, validate } from "../../input/validate.ts";
-import type { Configured, Decide, Decision, Operation, Work } from "../../jobs/operation.ts";
+import {
+  about,
+  type Configured,
+  type Decide,
+  type Decision,
+  type Operation,
+  type Work,
+} from "../../jobs/operation.ts";
 import { namesAt, sumAt, sums } from "../../jobs/records/findings.ts";
 import { commonFields } from "../../jobs/records/spec.ts";
 import type { Warning } from "../../jobs/records/warnings.ts";
@@ -21,6 +28,7 @@ import { dropping } from "./drop.ts";
 import { dryRunOf } from "./dry-run.ts";
 import { Folding } from "./folding.ts";
 import { step } from "./step.ts";
+import { subjectOf } from "./subject.ts";
 import { STEP, tagSchema } from "./tags.ts";
 import { TimeCheck } from "./time-check.ts";
 
@@ -42,9 +50,10 @@ export const aggregate: Operation<Configured<AggregatesConfig>> = {
     if (drop && rebuild) throw invalid("drop: not allowed with rebuild");
     if (drop) return dropping(context, name, dryRun);
     const entry = inField("name", () => named("aggregate", context.config.aggregates, name));
-    return dryRun
+    const work = dryRun
       ? dryRunOf(context, name, entry, rebuild)
       : aggregating(context, name, entry, rebuild);
+    return about(subjectOf(entry), work);
   },
   report(findings) {
     const leftOut = namesAt(findings, "leftOut").map((name): [string, number] => [

@@ -15,7 +15,7 @@ import { keyOrder } from "../../datastore/wire/order.ts";
 import { entityBytes } from "../../datastore/wire/size.ts";
 import type { JsonObject } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
-import { type Configured, decided, type Operation, workOn } from "../../jobs/operation.ts";
+import { about, type Configured, decided, type Operation, workOn } from "../../jobs/operation.ts";
 import { type Findings, type Path, sums, top } from "../../jobs/records/findings.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { selectionSource } from "../../selection/sources/selection-source.ts";
@@ -34,7 +34,7 @@ export const audit: Operation<Configured<KindsConfig>> = {
     const references = referencesOf(context.config).filter(({ from }) => from === spec.kind);
     const { unindexed } = kindSettings(context.config, spec.kind);
     const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
-    return workOn(source, async (taken) => {
+    const work = workOn(source, async (taken) => {
       const entities = taken.rows.filter(source.matches).map(({ entity }) => entity);
       const sizes = entities.map((entity) => ({ key: entity.key, bytes: entityBytes(entity) }));
       const findings = [
@@ -56,6 +56,7 @@ export const audit: Operation<Configured<KindsConfig>> = {
         findings.push(...(await dangling(context.db, entities, reference)));
       return { ...decided(taken, []), findings };
     });
+    return about(spec, work);
   },
   report: (findings, spec) => reportOf(findings, validate(auditSchema, spec)),
 };

@@ -10,7 +10,7 @@ import type { Entity } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
-import { afterRules, type Configured, type Decide, type Operation } from "../../jobs/operation.ts";
+import { about, afterRules, type Configured, type Decide, type Operation } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { selectionSource } from "../../selection/sources/selection-source.ts";
@@ -23,6 +23,7 @@ import { eachOnce } from "./once.ts";
 import { rewrite } from "./rewrite.ts";
 import type { TransformsConfig } from "./settings.ts";
 import { type Outcome, transformer } from "./transform.ts";
+import { editUses } from "./uses.ts";
 
 export const backfillSchema = z.strictObject({
   ...scopeFields,
@@ -68,7 +69,8 @@ export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
     const rehearsed = shared && spec.dryRun ? rememberingPuts(context, decide) : decide;
     const work = { ...eachOnce(source, context, rehearsed, shared), stopsWhenMostFail: shared };
     // Only a transform can delete.
-    return transform ? withDependants(work, spec, context) : work;
+    const whole = transform ? withDependants(work, spec, context) : work;
+    return about({ ...spec, ...editUses(spec) }, whole);
   },
 };
 

@@ -91,7 +91,12 @@ export const diff: Operation<Configured<SourcesConfig>> = {
       sourceTree.work(fromSource),
       new Tree(context, { ...targetRoots, tagged: onTarget }).work(fromTarget),
     );
-    return { ...both, open: (each) => sides.check(each).then(() => both.open(each)) };
+    return {
+      ...both,
+      open: (each) => sides.check(each).then(() => both.open(each)),
+      // The estimate counts the target too, and so says nothing of the source.
+      subjects: () => [{ ...spec, databaseIn: sides.sourceIn }],
+    };
   },
   report: (findings) => ({
     ...Object.fromEntries(VERDICTS.map((each) => [each, sumAt(findings, "diff", each)])),

@@ -73,6 +73,7 @@ export const prune: Operation<Configured<KindsConfig & AggregatesConfig>> = {
       ...deciding(all, (decide) => aggregated.archiving(decide, spec)),
       reachedMs: work.reachedMs,
       preview: roots.preview,
+      subjects: roots.subjects,
       open: (db) => aggregated.checkConfig(spec).then(() => all.open(db)),
     };
   },

@@ -1,8 +1,9 @@
 /** Where in a prune its times are checked. */
+
 import type { Database } from "../../datastore/calls/database.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { realRunAdds } from "../../jobs/dry-run.ts";
-import { deciding, type JobContext, type Work } from "../../jobs/operation.ts";
+import { about, deciding, type JobContext, type Work } from "../../jobs/operation.ts";
 import type { Findings } from "../../jobs/records/findings.ts";
 import type { Warning } from "../../jobs/records/warnings.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
@@ -12,6 +13,7 @@ import type { Segment } from "../../selection/sources/source.ts";
 import { perNamespace } from "../common/scope.ts";
 import { surveying } from "../common/survey.ts";
 import { type Checked, TimeCheck } from "./time-check.ts";
+import { pruneUses } from "./uses.ts";
 
 /** The caller of an estimate waits for these. */
 const NAMESPACES_PREVIEWED = 8;
@@ -19,7 +21,7 @@ const NAMESPACES_PREVIEWED = 8;
 /** The same work, with warnings among its findings and in its estimate. Without a `cutoff`, it is `keepNewest`. */
 export function withWarnings(
   work: Work,
-  spec: Checked & { allNamespaces?: boolean },
+  spec: Checked & { allNamespaces?: boolean; per?: string },
   { db, retryOf }: JobContext,
   cutoff: bigint | undefined,
 ): Work {
@@ -40,7 +42,10 @@ export function withWarnings(
     const warnings: Warning[] = [];
     for (const namespace of namespaces.slice(0, NAMESPACES_PREVIEWED)) {
       const { kind, ancestor, scan } = spec;
-      const byKey = scan ? new Selector({ kind, ancestor }, db.partition(namespace)).ranges() : [];
+      const byKey =
+        scan || cutoff === undefined
+          ? new Selector({ kind, ancestor }, db.partition(namespace)).ranges()
+          : [];
       warnings.push(...(await checkIn(namespace).preview(db, byKey)));
     }
     return namespaces.length > NAMESPACES_PREVIEWED
@@ -60,5 +65,8 @@ export function withWarnings(
     cutoff !== undefined &&
     timeSelector(spec, db.partition(only ?? ""), spec, undefined, cutoff).ranges()[0]?.property !==
       KEY_PROPERTY;
-  return walksTime ? surveying(checked, retryOf.length > 0 ? undefined : only, lookAside) : checked;
+  return about(
+    { ...spec, uses: pruneUses(spec, walksTime) },
+    walksTime ? surveying(checked, retryOf.length > 0 ? undefined : only, lookAside) : checked,
+  );
 }
