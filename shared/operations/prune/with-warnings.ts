@@ -10,6 +10,7 @@ import { Selector } from "../../selection/ranges/selector.ts";
 import { timeSelector } from "../../selection/ranges/time-selector.ts";
 import { namespaceAt } from "../../selection/sources/namespaces.ts";
 import type { Segment } from "../../selection/sources/source.ts";
+import { conditionFromJson, isRange } from "../../selection/where/conditions.ts";
 import { perNamespace } from "../common/scope.ts";
 import { surveying } from "../common/survey.ts";
 import { type Checked, TimeCheck } from "./time-check.ts";
@@ -65,8 +66,13 @@ export function withWarnings(
     cutoff !== undefined &&
     timeSelector(spec, db.partition(only ?? ""), spec, undefined, cutoff).ranges()[0]?.property !==
       KEY_PROPERTY;
+  // A range on the time is of the cutoff's type, so `TimeCheck` has said all that there is to say of it.
+  const where = spec.where?.filter((json) => {
+    const condition = conditionFromJson(json, db.partition(only ?? ""));
+    return cutoff === undefined || condition.property !== spec.property || !isRange(condition);
+  });
   return about(
-    { ...spec, uses: pruneUses(spec, walksTime) },
+    { ...spec, where, uses: pruneUses(spec, walksTime) },
     walksTime ? surveying(checked, retryOf.length > 0 ? undefined : only, lookAside) : checked,
   );
 }

@@ -142,6 +142,7 @@ it("warns of lists, embedded entities and unindexed times where it meets them", 
   await store.put(items([list, unindexed(at(OLD)), { _seconds: 5 }]));
   const upkeep = await startUpkeep(store, { pageSize: 1 });
   expect((await upkeep.run({ ...PRUNE, ...BEFORE })).warnings).toEqual([
+    saying('"t" is stored unindexed in some entities', "--scan"),
     saying('"t" is a list in at least 1 entity'),
   ]);
   expect((await upkeep.run({ ...PRUNE, keepNewest: 1 })).warnings).toEqual([
