@@ -3,19 +3,21 @@ import { render, type VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { ThrottleView } from "../../shared/throttle/budget/control-schema.ts";
 import { usePoll } from "./data/use-poll.ts";
+import { keepFocus } from "./parts/focus.ts";
 import { Aggregates } from "./views/aggregates.tsx";
 import { Budget } from "./views/budget.tsx";
 import { Counters } from "./views/counters.tsx";
 import { Job } from "./views/job.tsx";
 import { EMPTY_FORM } from "./views/job-form.ts";
 import { Jobs } from "./views/jobs.tsx";
+import { Migrations } from "./views/migrations.tsx";
 import { NewJob } from "./views/new-job.tsx";
 import { Schedules } from "./views/schedules.tsx";
 import "./layout.css";
 import "./controls.css";
 import "./figures.css";
 
-const TABS = ["Jobs", "Budget", "Schedules", "Aggregates", "Counters"];
+const TABS = ["Jobs", "Budget", "Schedules", "Migrations", "Aggregates", "Counters"];
 
 function useRoute(): string[] {
   const [hash, setHash] = useState(location.hash);
@@ -35,6 +37,7 @@ function Console(): VNode {
     if (tab === "new") return <NewJob form={form} setForm={setForm} />;
     if (tab === "budget") return <Budget throttle={throttle} />;
     if (tab === "schedules") return <Schedules />;
+    if (tab === "migrations") return <Migrations />;
     if (tab === "aggregates") return <Aggregates />;
     if (tab === "counters") return <Counters />;
     return id ? (
@@ -73,4 +76,5 @@ function Console(): VNode {
   );
 }
 
+keepFocus(document.body);
 render(<Console />, document.body);

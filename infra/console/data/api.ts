@@ -12,8 +12,13 @@ export function get<T>(route: string): Promise<T> {
   return call(route, {});
 }
 
-export function send<T>(method: "POST" | "PATCH", route: string, body: object = {}): Promise<T> {
-  const headers = { "Content-Type": "application/json", "Idempotency-Key": crypto.randomUUID() };
+export function send<T>(
+  method: "POST" | "PATCH",
+  route: string,
+  body: object = {},
+  key: string = crypto.randomUUID(),
+): Promise<T> {
+  const headers = { "Content-Type": "application/json", "Idempotency-Key": key };
   const init = { method, headers, body: JSON.stringify(body) };
   // With its key, a request whose answer was lost is safe to repeat.
   return call<T>(route, init).catch((error) =>
@@ -22,8 +27,8 @@ export function send<T>(method: "POST" | "PATCH", route: string, body: object = 
 }
 
 /** Starts a job by any route that does so, and goes to its page. */
-export async function startJob(route: string, body: object = {}): Promise<void> {
-  location.hash = path`/jobs/${(await send<JobView>("POST", route, body)).id}`;
+export async function startJob(route: string, body: object = {}, key?: string): Promise<void> {
+  location.hash = path`/jobs/${(await send<JobView>("POST", route, body, key)).id}`;
 }
 
 class Unreachable extends Error {}

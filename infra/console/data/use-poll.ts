@@ -7,6 +7,8 @@ const AFTER_ERROR_MS = 5000;
 export interface Polled<T> {
   /** The latest answer for this route, which outlasts an error. */
   data?: T;
+  /** The same, or until it comes that of the route before, so that paging leaves the page standing. */
+  shown?: T;
   error?: string;
   refresh(): void;
 }
@@ -38,5 +40,9 @@ export function usePoll<T>(
     })();
     return () => left.abort();
   }, [route, round]);
-  return { ...(latest?.route === route && latest), refresh: () => setRound((n) => n + 1) };
+  return {
+    ...(latest?.route === route && latest),
+    shown: latest?.data,
+    refresh: () => setRound((n) => n + 1),
+  };
 }

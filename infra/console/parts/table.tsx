@@ -50,16 +50,33 @@ export function Table<Row>({ rows, columns, keyOf }: TableProps<Row>): VNode {
 export function usePages(): [parameter: string, buttons: (next?: string) => VNode | null] {
   const [cursors, setCursors] = useState<string[]>([]);
   const cursor = cursors.at(-1);
+  // While a page loads, nothing is known of the next one.
+  const [hasPaged, setHasPaged] = useState(false);
+  const go = (to: string[]): void => {
+    setHasPaged(true);
+    setCursors(to);
+  };
   const buttons = (next?: string): VNode | null =>
-    cursor || next ? (
-      <div class="actions pages">
-        <button type="button" disabled={!cursor} onClick={() => setCursors(cursors.slice(0, -1))}>
-          Previous
-        </button>
-        <button type="button" disabled={!next} onClick={() => setCursors([...cursors, next ?? ""])}>
-          Next
-        </button>
-      </div>
+    hasPaged || next ? (
+      <Pager
+        previous={cursor ? () => go(cursors.slice(0, -1)) : undefined}
+        next={next ? () => go([...cursors, next]) : undefined}
+      />
     ) : null;
   return [cursor ? `&cursor=${encodeURIComponent(cursor)}` : "", buttons];
+}
+
+/** A button that is `disabled` would lose the focus, so one with nowhere to go only says so. */
+export function Pager(props: { previous?(): void; next?(): void; back?: string }): VNode {
+  const { previous, next, back = "Previous" } = props;
+  return (
+    <div class="actions pages">
+      <button type="button" aria-disabled={!previous} onClick={previous}>
+        {back}
+      </button>
+      <button type="button" aria-disabled={!next} onClick={next}>
+        Next
+      </button>
+    </div>
+  );
 }

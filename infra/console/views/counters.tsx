@@ -24,7 +24,7 @@ export function Counters(): VNode {
     async (route) =>
       name ? { counters: [{ name, ...(await get<CounterView>(route)) }] } : get(route),
   );
-  const counters = (list.data?.counters ?? []).toSorted((a, b) => a.name.localeCompare(b.name));
+  const counters = (list.shown?.counters ?? []).toSorted((a, b) => a.name.localeCompare(b.name));
   const finder = (
     <Form class="fields" submit={() => setName(typed)}>
       <Field label="Exact name" value={typed} set={setTyped} />
@@ -37,7 +37,7 @@ export function Counters(): VNode {
       <Problem error={list.error} />
       {counters.length > 0 || !list.data ? (
         <Card>
-          <Table rows={counters} columns={COLUMNS} />
+          <Table rows={counters} columns={COLUMNS} keyOf={({ name }) => name} />
           {!name && pageButtons(list.data?.cursor)}
         </Card>
       ) : (

@@ -14,11 +14,13 @@ import { isActive } from "../text/status.ts";
 
 type Sample = NonNullable<JobView["samples"]>[number];
 
+type Warned = Pick<JobView, "warnings">;
+
 function Key({ path, namespace }: { path: unknown; namespace?: string }): VNode {
   return <code>{`${JSON.stringify(path)}${namespace ? ` in ${namespace}` : ""}`}</code>;
 }
 
-export function Warnings({ job: { warnings = [] } }: { job: JobView }): VNode {
+export function Warnings({ of: { warnings = [] } }: { of: Warned }): VNode {
   return (
     <>
       {warnings.map((warning) => (
@@ -31,7 +33,7 @@ export function Warnings({ job: { warnings = [] } }: { job: JobView }): VNode {
 }
 
 /** Goes beside the state, so that a job with warnings does not pass for a clean one. */
-export function WarningsBadge({ job }: { job: JobView }): VNode | null {
+export function WarningsBadge({ job }: { job: Warned }): VNode | null {
   const warned = countWarnings(job);
   return warned ? <span class="badge warned">{warned}</span> : null;
 }
@@ -50,7 +52,7 @@ export function Kinds({ job }: { job: JobView }): VNode | null {
 
 export function Failures({ job }: { job: JobView }): VNode {
   const [cursor, pageButtons] = usePages();
-  const { data, error } = usePoll<{ failures: FailureView[]; cursor?: string }>(
+  const { data, shown, error } = usePoll<{ failures: FailureView[]; cursor?: string }>(
     `/jobs/${job.id}/failures?limit=10${cursor}`,
     // Once it is full, a page stays as it is.
     (page) => (page.cursor || !isActive(job) ? Infinity : 4000),
@@ -62,7 +64,7 @@ export function Failures({ job }: { job: JobView }): VNode {
   return (
     <Card title="Failed entities">
       <Problem error={error} />
-      <Table rows={data?.failures ?? []} columns={columns} />
+      <Table rows={shown?.failures ?? []} columns={columns} />
       {pageButtons(data?.cursor)}
     </Card>
   );

@@ -46,7 +46,7 @@ export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): 
     <Page title={sentence(subjectOf(spec))} aside={aside} of={polled}>
       <Origin job={job} />
       <Problem error={job.error?.message} />
-      <Warnings job={job} />
+      <Warnings of={job} />
       <Card>
         <JobBar job={job} throttle={throttle} />
         <Stats
@@ -96,7 +96,13 @@ function Origin({ job }: { job: JobView }): VNode {
   return (
     <p class="quiet origin">
       <code>{job.id}</code>, started <When time={job.createdAt} /> by{" "}
-      {job.schedule ? `the schedule ${job.schedule}` : job.startedBy}.
+      {job.schedule ? `the schedule ${job.schedule}` : job.startedBy}
+      {job.migration && (
+        <>
+          , for the migration <a href="#/migrations">{job.migration}</a>
+        </>
+      )}
+      .
       {Object.entries(links).map(
         ([words, id]) =>
           typeof id === "string" && (

@@ -19,7 +19,7 @@ export function Jobs({ throttle }: { throttle?: ThrottleView }): VNode {
     `/jobs?limit=20${cursor}`,
     ({ jobs }) => (jobs.some(isActive) ? 1000 : 4000),
   );
-  const jobs = list.data?.jobs ?? [];
+  const jobs = list.shown?.jobs ?? [];
   const columns: Column<JobView>[] = [
     { name: "Job", class: "wide", cell: (job) => <Subject job={job} /> },
     {
@@ -55,8 +55,8 @@ export function Jobs({ throttle }: { throttle?: ThrottleView }): VNode {
     </a>
   );
   return (
-    <Page title="Jobs" aside={aside} of={list}>
-      {jobs.length === 0 && !cursor ? (
+    <Page title="Jobs" aside={aside} of={{ ...list, data: list.shown }}>
+      {list.data?.jobs.length === 0 && !cursor ? (
         <FirstSteps />
       ) : (
         <Card>
@@ -75,6 +75,7 @@ function Subject({ job }: { job: JobView }): VNode {
       <small>
         <When time={job.createdAt} />
         {job.schedule && `, by the schedule ${job.schedule}`}
+        {job.migration && `, for the migration ${job.migration}`}
       </small>
     </>
   );
