@@ -112,6 +112,7 @@ export function app(engine: Services): Hono {
       unindexed,
       project: projectId,
       database: databaseId,
+      readPrice: { amount: engine.config.prices.reads, currency: engine.config.prices.currency },
     };
     return Response.json(view);
   });

@@ -3,12 +3,13 @@ import { render, type VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { ThrottleView } from "../../shared/throttle/budget/control-schema.ts";
 import { usePoll } from "./data/use-poll.ts";
+import { Data } from "./entities/data.tsx";
 import { keepFocus } from "./parts/focus.ts";
 import { Aggregates } from "./views/aggregates.tsx";
 import { Budget } from "./views/budget.tsx";
 import { Counters } from "./views/counters.tsx";
 import { Job } from "./views/job.tsx";
-import { EMPTY_FORM } from "./views/job-form.ts";
+import { EMPTY_FORM, type SelectionForm } from "./views/job-form.ts";
 import { Jobs } from "./views/jobs.tsx";
 import { Migrations } from "./views/migrations.tsx";
 import { NewJob } from "./views/new-job.tsx";
@@ -17,24 +18,30 @@ import "./layout.css";
 import "./controls.css";
 import "./figures.css";
 
-const TABS = ["Jobs", "Budget", "Schedules", "Migrations", "Aggregates", "Counters"];
+const TABS = ["Jobs", "Data", "Budget", "Schedules", "Migrations", "Aggregates", "Counters"];
 
-function useRoute(): string[] {
+function useRoute(): [parts: string[], query: string] {
   const [hash, setHash] = useState(location.hash);
   useEffect(() => addEventListener("hashchange", () => setHash(location.hash)), []);
-  return hash.split("/").slice(1);
+  const [route = "", ...query] = hash.split("?");
+  return [route.split("/").slice(1), query.join("?")];
 }
 
 function Console(): VNode {
-  const [tab, id] = useRoute();
+  const [[tab, id], query] = useRoute();
   // It outlives the form, so that one can come back from a dry run and change it.
   const [form, setForm] = useState(EMPTY_FORM);
   const throttle = usePoll<ThrottleView>("/throttle", ({ current }) =>
     current.workers > 0 ? 2000 : 4000,
   );
   const current = TABS.find((name) => name.toLowerCase() === tab) ?? "Jobs";
+  const startJob = (selection: SelectionForm): void => {
+    setForm({ ...EMPTY_FORM, ...selection });
+    location.hash = "/new";
+  };
   const view = (): VNode => {
     if (tab === "new") return <NewJob form={form} setForm={setForm} />;
+    if (tab === "data") return <Data query={query} startJob={startJob} />;
     if (tab === "budget") return <Budget throttle={throttle} />;
     if (tab === "schedules") return <Schedules />;
     if (tab === "migrations") return <Migrations />;

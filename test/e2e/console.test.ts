@@ -1,14 +1,11 @@
 import { describe, expect, it } from "vitest";
 import { at } from "../support/awkward.ts";
-import { useBrowser } from "../support/browser.ts";
+import { button, field, sees, useBrowser } from "../support/browser.ts";
 import { BROWSER } from "../support/chromium.ts";
 import { range, useStore } from "../support/stores.ts";
 import { startUpkeep } from "../support/upkeep.ts";
 
 const store = useStore();
-const button = (page, name) => page.getByRole("button", { name, exact: true });
-const field = (page, label) => page.getByLabel(label, { exact: true }).filter({ visible: true });
-const sees = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor();
 const isIn = (page, state) => page.getByRole("status").getByText(state).waitFor();
 
 describe.skipIf(!BROWSER)("the console", () => {
@@ -77,6 +74,9 @@ describe.skipIf(!BROWSER)("the console", () => {
     await page.getByLabel("Move: delete each entity").check();
     await button(page, "Dry run").click();
     await button(page, "Run for real").click();
+    expect(await page.getByRole("dialog").innerText()).toMatch(
+      /1 entity to move.*deletes the originals: 1 of Client.*overwrites each Customer that/s,
+    );
     await button(page, "Start the job").click();
     await sees(page, "Client: 1 deleted");
     expect(await store.dump()).toEqual([[["Customer", 1], { n: 1 }]]);

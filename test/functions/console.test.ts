@@ -87,7 +87,7 @@ it("lends the user's identity to the console's own requests, and to no others", 
     ["/counters?limit=1", { Origin: own, Cookie: "a=b" }],
     ["/jobs", { Origin: "https://other.example" }],
     ["/jobs", { "Sec-Fetch-Site": "cross-site" }],
-    ["/entities/kinds/User"],
+    ["/entities/writes/abc"],
     ["/cron"],
   ])
     statuses.push((await relay(new Request(own + path, { headers }))).status);
@@ -95,6 +95,51 @@ it("lends the user's identity to the console's own requests, and to no others", 
   expect(sent).toEqual([
     ["https://upkeep-totals-1.run.app/counters?limit=1", ["authorization", "Bearer token"]],
   ]);
+});
+
+it("passes on reads of entities to their own function, and no writes", async () => {
+  const sent = [];
+  const send = async ({ url }) => sent.push(url) && Response.json({});
+  const relay = relayTo({ url: "https://upkeep-{function}-1.run.app", send });
+  const statuses = [];
+  for (const verb of ["query", "lookup", "count", "write"]) {
+    const request = new Request(`http://127.0.0.1:9/entities:${verb}`, {
+      method: "POST",
+      body: "{}",
+    });
+    statuses.push((await relay(request)).status);
+  }
+  expect(statuses).toEqual([200, 200, 200, 404]);
+  expect(sent.map((url) => new URL(url).host)).toEqual(range(3, () => "upkeep-entities-1.run.app"));
+});
+
+it("lists the named namespaces beside the kinds, without Upkeep's own", async () => {
+  await store.inNamespace("eu").put([[["Item", 1]]]);
+  const upkeep = await startUpkeep(store);
+  await upkeep.run({ type: "audit", kind: "Item" });
+  expect((await upkeep.get("/kinds?namespace=eu")).namespaces).toEqual(["eu"]);
+});
+
+onEveryStore("a query without a kind", (each) => {
+  it("gives all that is under an ancestor, in key order and no other", async () => {
+    const keys = [
+      ["A", 1],
+      ["A", 1, "B", 1],
+      ["A", 1, "B", 1, "A", 2],
+      ["A", 1, "C", "x"],
+    ];
+    await each.put([...keys, ["A", 2, "B", 1]].map((key) => [key, { n: 1 }]));
+    const upkeep = await startUpkeep(each);
+    const ancestor = ["A", 1];
+    const ask = async (more) => (await upkeep.post("/entities:query", { ancestor, ...more })).body;
+    const first = await ask({ limit: 3 });
+    const rest = await ask({ cursor: first.cursor });
+    expect([...first.entities, ...rest.entities].map(({ key }) => key)).toEqual(keys);
+    const later = await ask({ where: [["__key__", ">", { $key: keys[2] }]] });
+    expect(later.entities.map(({ key }) => key)).toEqual([keys[3]]);
+    for (const request of [{}, { ancestor, orderBy: "n" }, { ancestor, where: [["n", "=", 1]] }])
+      expect(await upkeep.refusal(request, "/entities:query")).toContain("kind: missing");
+  });
 });
 
 it("is served by `upkeep console` until Ctrl-C", async () => {

@@ -65,5 +65,6 @@ export const LAYERS = [
   ["infra/console/data", "infra/console/text"],
   ["infra/console/parts"],
   ["infra/console/views"],
+  ["infra/console/entities"],
   ["infra/console"],
 ];

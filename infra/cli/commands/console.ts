@@ -12,6 +12,8 @@ import { note, print } from "../terminal/output.ts";
 
 /** The console has no use for the others, so they are not lent the user's identity. */
 const RELAYED = ["jobs", "totals"];
+/** It only looks at entities, so the routes that write them are not passed on. */
+const READS = /^(POST \/entities:(lookup|query|count)|GET \/entities\/kinds\/[^/]+)$/;
 const SENT = ["Content-Type", "Idempotency-Key", "If-None-Match"];
 /** `fetch` has undone what these describe. */
 const DROPPED = ["Content-Encoding", "Content-Length", "Transfer-Encoding"];
@@ -46,7 +48,8 @@ export function relayTo({ url, send }: Pick<Target, "url" | "send">): Handler {
     try {
       checkNotFromPage(request);
       const name = functionFor(pathname);
-      if (!RELAYED.includes(name)) throw noRoute(method, pathname);
+      if (!RELAYED.includes(name) && !READS.test(`${method} ${pathname}`))
+        throw noRoute(method, pathname);
       if (["/", "/console/"].includes(pathname))
         return Response.redirect(new URL("/console", request.url), 302);
       const answer = await send(

@@ -1,4 +1,5 @@
 /** Calls to the public API, at the page's own address. */
+import { functionFor } from "../../../shared/http/routes.ts";
 import type { JobView } from "../../../shared/jobs/view/schema.ts";
 
 const TIMEOUT_MS = 60_000;
@@ -26,6 +27,12 @@ export function send<T>(
   );
 }
 
+/** A POST that changes nothing, and so needs no key. */
+export function read<T>(route: string, body: object): Promise<T> {
+  const headers = { "Content-Type": "application/json" };
+  return call(route, { method: "POST", headers, body: JSON.stringify(body) });
+}
+
 /** Starts a job by any route that does so, and goes to its page. */
 export async function startJob(route: string, body: object = {}, key?: string): Promise<void> {
   location.hash = path`/jobs/${(await send<JobView>("POST", route, body, key)).id}`;
@@ -40,10 +47,16 @@ async function call<T>(route: string, init: RequestInit): Promise<T> {
   const body = await response.json().catch(() => undefined);
   if (response.ok && body) return body;
   const refused = response.status === 401 || response.status === 403;
+  const name = functionFor(route);
+  // A proxy to the `jobs` function serves this page, but reaches no other function.
+  if (response.status === 404 && name === "entities")
+    throw new Error(
+      "The entities function is not at this address. Run upkeep console, which calls it as you.",
+    );
   throw new Error(
     body?.error?.message ??
       (refused
-        ? "You may not call this function. It takes roles/run.invoker."
+        ? `You may not call the ${name} function. It takes roles/run.invoker.`
         : `The server answered ${response.status}, and not as Upkeep does.`),
   );
 }

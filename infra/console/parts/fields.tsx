@@ -10,13 +10,15 @@ interface Bound<T> {
 
 interface FieldProps extends Bound<string> {
   hint?: string;
+  placeholder?: string;
   required?: boolean;
   /** For a number: what it must be a multiple of. */
   step?: 1 | "any";
   suggestions?: string[];
 }
 
-export function Field({ label, value, set, hint, required, step, suggestions }: FieldProps): VNode {
+export function Field(props: FieldProps): VNode {
+  const { label, value, set, hint, placeholder, required, step, suggestions } = props;
   const id = useId();
   return (
     <div class="field">
@@ -26,6 +28,7 @@ export function Field({ label, value, set, hint, required, step, suggestions }: 
         {...(step && { type: "number", min: 0, step })}
         value={value}
         onInput={({ currentTarget }) => set(currentTarget.value)}
+        placeholder={placeholder}
         required={required}
         list={suggestions && `${id}-list`}
         aria-describedby={hint && `${id}-hint`}

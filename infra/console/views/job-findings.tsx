@@ -125,7 +125,7 @@ export function Comparison({ job }: { job: JobView }): VNode | null {
   const columns: Column<(typeof rows)[number]>[] = [
     { name: "Key", class: "wide", cell: (row) => <Key path={row.key} namespace={row.namespace} /> },
     { name: "Found", cell: ({ verdict }) => verdict },
-    { name: "In", class: "wide", cell: ({ properties }) => properties?.join(", ") },
+    { name: "Differs in", class: "wide", cell: ({ properties }) => properties?.join(", ") },
   ];
   return (
     <Card title="Comparison">

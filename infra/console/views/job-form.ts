@@ -1,9 +1,9 @@
 /** What the form for a new job holds, and the spec that it means. */
-import { type Json, parseLoosely } from "../../../shared/input/json.ts";
+import { type Json, parseLoosely, show } from "../../../shared/input/json.ts";
 import { messageOf } from "../../../shared/runtime/status.ts";
 
 export const OPS = ["=", "!=", "<", "<=", ">", ">=", "in", "not-in", "missing"];
-export const READINGS = ["auto", "text", "number", "time"];
+export const READINGS = ["auto", "text", "number", "time", "key"];
 export const EDITS = ["defaults", "set", "index", "unindex", "rename", "convert", "remove"];
 
 /** A condition or an edit. */
@@ -19,6 +19,7 @@ export const EMPTY_FORM = {
   type: "delete",
   kind: "",
   namespace: "",
+  ancestor: "",
   where: [] as Line[],
   scan: false,
   all: false,
@@ -42,6 +43,7 @@ export const EMPTY_FORM = {
   maxEntities: "",
 };
 export type JobForm = typeof EMPTY_FORM;
+export type SelectionForm = Pick<JobForm, "kind" | "namespace" | "ancestor" | "where" | "scan">;
 
 export function isBlank({ property, value }: Line): boolean {
   return property === "" && value === "";
@@ -59,15 +61,35 @@ export function takesName(op: string): boolean {
   return op === "rename" || op === "convert";
 }
 
-/** Throws where a field could be misread. The API checks the rest. */
-export function specOf(form: JobForm): object {
-  const { type, kind, namespace, where, scan } = form;
-  const selection = {
-    type,
+export function isWholeKind({ where, ancestor }: SelectionForm): boolean {
+  return where.length === 0 && ancestor === "";
+}
+
+export function selectionOf({ kind, namespace, ancestor, where, scan }: SelectionForm): object {
+  return {
     kind,
     namespace: namespace || undefined,
+    ancestor: ancestor ? keyIn("Under the key", ancestor.trim()) : undefined,
     where: where.length > 0 ? where.map(conditionOf) : undefined,
     scan: scan || undefined,
+  };
+}
+
+/** A list, or a URL-safe string. The API checks what either holds. */
+export function keyIn(field: string, text: string): Json {
+  try {
+    return text.startsWith("[") ? parseLoosely(text) : text;
+  } catch {
+    throw new Error(`${field}: ${show(text)} is not a key; write a list like ["User", 42]`);
+  }
+}
+
+/** Throws where a field could be misread. The API checks the rest. */
+export function specOf(form: JobForm): object {
+  const { type } = form;
+  const selection = {
+    type,
+    ...selectionOf(form),
     ...((type === "copy" || type === "diff") && sidesOf(form)),
   };
   if (isReadOnly(form)) return selection;
@@ -81,7 +103,7 @@ export function specOf(form: JobForm): object {
       transform: transform || undefined,
     }),
     ...((type === "delete" || type === "prune") && { cascade: form.cascade || undefined }),
-    ...(type === "delete" && where.length === 0 && form.all && { all: true }),
+    ...(type === "delete" && isWholeKind(form) && form.all && { all: true }),
     ...(type === "prune" && cutoffOf(form)),
     undoFor: form.undoFor.trim() || undefined,
     maxEntities: form.maxEntities ? Number(form.maxEntities) : undefined,
@@ -107,6 +129,7 @@ function valueIn({ property, op, value, as }: Line): Json {
   if (as === "text" || takesName(op)) return value;
   const text = value.trim();
   if (as === "time") return { $timestamp: timeIn(text) };
+  if (as === "key") return { $key: keyIn(property, text) };
   if (as === "number") return numberIn(property, text);
   // As a number, it would differ from every stored text, such as a postcode.
   if (op === "!=" && /^\d+$/.test(text))

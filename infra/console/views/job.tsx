@@ -69,6 +69,7 @@ export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): 
             </p>
           )}
       </Card>
+      <Comparison job={job} />
       <div class="pair">
         {job.realRun && <Cost title="The real run would be billed" {...job.realRun} />}
         <Cost title={spec.dryRun ? "This dry run was billed" : "Billed"} {...job} />
@@ -79,7 +80,6 @@ export function Job({ id, throttle }: { id: string; throttle?: ThrottleView }): 
       {counts.failed > 0 && <Failures job={job} />}
       <Samples job={job} />
       <Audit job={job} />
-      <Comparison job={job} />
       <Throughput job={job} progress={progress} />
       <Shards job={job} progress={progress} />
     </Page>

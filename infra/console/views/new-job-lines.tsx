@@ -1,4 +1,4 @@
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { useRef } from "preact/hooks";
 import { Choice, Field } from "../parts/fields.tsx";
 import { sentence } from "../text/format.ts";
@@ -17,10 +17,12 @@ interface LinesProps {
   properties: string[];
   value: Line[];
   set(lines: Line[]): void;
+  /** Beside the button that adds one. */
+  children?: ComponentChildren;
 }
 
 /** A list of conditions or of edits: each a property, what to do with it, and a value. */
-export function Lines({ noun, ops, properties, value: lines, set }: LinesProps): VNode {
+export function Lines({ noun, ops, properties, value: lines, set, children }: LinesProps): VNode {
   const options = Object.fromEntries(ops.map((op) => [op, WORDS[op] ?? op]));
   const id = (lines.at(-1)?.id ?? 0) + 1;
   const blank = { id, property: "", op: ops[0] ?? "", value: "", as: "auto" };
@@ -69,6 +71,7 @@ export function Lines({ noun, ops, properties, value: lines, set }: LinesProps):
         <button type="button" ref={add} onClick={() => set([...lines, blank])}>
           Add {noun}
         </button>
+        {children}
       </div>
     </>
   );

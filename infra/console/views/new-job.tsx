@@ -5,7 +5,7 @@ import { useAction } from "../data/use-action.ts";
 import { usePoll } from "../data/use-poll.ts";
 import { Check, Choice, Field, Form } from "../parts/fields.tsx";
 import { Card, Page, Problem } from "../parts/page.tsx";
-import { EDITS, isReadOnly, type JobForm, OPS, specOf } from "./job-form.ts";
+import { EDITS, isReadOnly, isWholeKind, type JobForm, OPS, specOf } from "./job-form.ts";
 import { Lines } from "./new-job-lines.tsx";
 
 const TYPES = {
@@ -30,7 +30,7 @@ const EXISTING = { fail: "fail that entity", keep: "keep it", replace: "replace 
 const FORMATS = ["timestamp", "epoch-seconds", "epoch-millis", "iso-string"];
 
 export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm): void }): VNode {
-  const { type, where } = form;
+  const { type } = form;
   const action = useAction();
   const { kinds = [] } =
     usePoll<KindList>(path`/kinds?namespace=${form.namespace}`, () => Infinity).data ?? {};
@@ -145,7 +145,10 @@ export function NewJob({ form, setForm }: { form: JobForm; setForm(next: JobForm
         </Card>
         <Card title="Which entities">
           <Lines noun="condition" ops={OPS} properties={properties} {...bind("where")} />
-          {type === "delete" && where.length === 0 && (
+          <div class="fields">
+            <Field label="Under the key" hint='Like ["User", 42], if any.' {...bind("ancestor")} />
+          </div>
+          {type === "delete" && isWholeKind(form) && (
             <Check label="Every entity of the kind" required {...bind("all")} />
           )}
           <Check label="Scan: needs no index, but reads the whole kind" {...bind("scan")} />

@@ -133,7 +133,7 @@ function lossesOf({ spec, kinds }: JobView): string[] {
       ? `It deletes the originals${deleted.length > 0 ? ": " : ""}${deleted.join(", ")}.`
       : [],
     spec.existing === "replace"
-      ? `It overwrites each ${target} that is already there and differs${spec.descendants ? ", and likewise their descendants" : ""}. What those hold now is lost.`
+      ? `It overwrites each ${target} that is already there and differs${spec.descendants ? ", and likewise their descendants" : ""}.`
       : [],
   ].flat();
 }

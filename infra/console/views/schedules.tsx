@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { subjectOf } from "../../../shared/jobs/view/describe.ts";
-import type { Run, ScheduleView } from "../../../shared/schedules/view-schema.ts";
+import type { ScheduleView } from "../../../shared/schedules/view-schema.ts";
 import { path, send } from "../data/api.ts";
 import { usePoll } from "../data/use-poll.ts";
 import { Confirm } from "../parts/confirm.tsx";
@@ -8,6 +8,7 @@ import { Badge, When } from "../parts/figures.tsx";
 import { Card, Page } from "../parts/page.tsx";
 import { type Column, Table } from "../parts/table.tsx";
 import { sentence, specLines } from "../text/format.ts";
+import { WarningsBadge } from "./job-findings.tsx";
 
 const EXAMPLE = `schedules: {
   nightly: {
@@ -17,7 +18,11 @@ const EXAMPLE = `schedules: {
 }`;
 
 export function Schedules(): VNode {
-  const list = usePoll<{ schedules: ScheduleView[] }>("/schedules", () => 10_000);
+  const list = usePoll<{ schedules: ScheduleView[] }>("/schedules", ({ schedules }) =>
+    schedules.some(({ runs: [last] }) => last?.state === "queued" || last?.state === "running")
+      ? 2000
+      : 10_000,
+  );
   const schedules = list.data?.schedules ?? [];
   const described = (main: string, more: string): VNode => (
     <>
@@ -32,7 +37,11 @@ export function Schedules(): VNode {
       cell: ({ name, job }) => described(name, sentence(subjectOf(job))),
     },
     { name: "When", cell: ({ cron, timeZone }) => described(cron, timeZone) },
-    { name: "Last run", cell: ({ runs: [last] }) => (last ? <LastRun {...last} /> : "never") },
+    {
+      name: "Last run",
+      class: "wide",
+      cell: ({ runs: [last] }) => (last ? <LastRun {...last} /> : "never"),
+    },
     { name: "Next run", cell: ({ nextRun }) => (nextRun ? <When time={nextRun} /> : "never") },
     {
       name: "By hand",
@@ -53,7 +62,9 @@ export function Schedules(): VNode {
     <Page title="Schedules" of={list}>
       {schedules.length > 0 ? (
         <Card>
-          <Table rows={schedules} columns={columns} keyOf={({ name }) => name} />
+          <div class="schedules">
+            <Table rows={schedules} columns={columns} keyOf={({ name }) => name} />
+          </div>
         </Card>
       ) : (
         <Card title="No schedules yet">
@@ -65,12 +76,20 @@ export function Schedules(): VNode {
   );
 }
 
-function LastRun({ tick, outcome, job, error }: Run): VNode {
+function LastRun(run: ScheduleView["runs"][number]): VNode {
+  const { tick, outcome, job, error, state, warnings } = run;
   const when = <When time={tick} />;
   return (
     <>
-      {job ? <a href={`#/jobs/${job}`}>{when}</a> : when} <Badge state={outcome} />
+      {job ? <a href={path`#/jobs/${job}`}>{when}</a> : when}{" "}
+      <Badge state={outcome === "started" ? (state ?? outcome) : outcome} />{" "}
+      <WarningsBadge job={run} />
       <small>{outcome === "skipped" ? "The run before it was still going." : error}</small>
+      {warnings?.map((warning) => (
+        <small key={warning} class="hold">
+          {warning}
+        </small>
+      ))}
     </>
   );
 }

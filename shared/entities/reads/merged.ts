@@ -16,7 +16,7 @@ import { queriesOf } from "./resume.ts";
 const MAX_BATCH = 1000;
 
 export interface Reading {
-  kind: string;
+  kind?: string;
   home: Partition;
   after?: Place;
   /** About how many will be asked for, which sizes the first reads. */

@@ -3,11 +3,12 @@ import { withOrWithoutIn } from "../../datastore/calls/any-of.ts";
 import type { Entity } from "../../datastore/wire/messages.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { entityBytes } from "../../datastore/wire/size.ts";
+import { invalid } from "../../runtime/status.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { Cursors } from "./cursor.ts";
 import { indexScansOf } from "./index-scans.ts";
 import { merged } from "./merged.ts";
-import { type Place, readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
+import { type Column, type Place, readPlace, storedPlaceSchema, storePlace } from "./ordering.ts";
 import { MAX_ANSWER_BYTES, present, type ReadServices } from "./present.ts";
 import type { querySchema } from "./schema.ts";
 import type { queryViewSchema } from "./view-schema.ts";
@@ -35,6 +36,7 @@ export async function query(
   const home = db.partition(namespace);
   const selector = new Selector(request, home);
   const { columns } = indexScansOf(request, orderBy, home, true);
+  if (kind === undefined) checkKindless(request, columns);
   const cursors = new Cursors(
     storedPlaceSchema.length(columns.length).nullable(),
     kind,
@@ -87,4 +89,17 @@ export async function query(
     warnings:
       cursor === undefined ? await warningsOf(services, request, found.length > 0) : undefined,
   };
+}
+
+/** No index spans kinds, so Datastore can only walk their keys, and only upwards. */
+function checkKindless(
+  { ancestor, where = [] }: z.infer<typeof querySchema>,
+  [first]: Column[],
+): void {
+  if (ancestor === undefined) throw invalid("kind: missing; give a kind, or an ancestor");
+  const isOnKeys = where.every((each) => Array.isArray(each) && each[0] === KEY_PROPERTY);
+  if (!isOnKeys || first?.name !== KEY_PROPERTY || first.descending)
+    throw invalid(
+      `kind: missing; without one, a query goes in key order, with conditions only on ${KEY_PROPERTY}`,
+    );
 }

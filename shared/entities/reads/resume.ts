@@ -9,13 +9,13 @@ import { type Column, compareFirst, magnitudeOf, type Place } from "./ordering.t
 
 /** In the order that they are to be read. They may also find some entities from before the place. */
 export function queriesOf(
-  kind: string,
+  kind: string | undefined,
   columns: Column[],
   { filters, interval }: IndexScan,
   after: Place | undefined,
 ): Query[] {
   const query = (from: number, own: Filter[]): Query => ({
-    kind: [{ name: kind }],
+    kind: kind === undefined ? [] : [{ name: kind }],
     filter: allOf([...filters, ...own]),
     order: columns.slice(from).map(({ name, descending }) => ({
       property: { name },

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { checkName, KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { checked, numeric } from "../../input/validate.ts";
 import {
+  kindSchema,
   namespaceSchema,
   pathSchema,
   propertySchema,
@@ -28,6 +29,7 @@ export const lookupSchema = z.strictObject({
 });
 
 export const querySchema = selectionSchema.extend({
+  kind: kindSchema.optional(),
   ...shape,
   orderBy: z
     .preprocess(

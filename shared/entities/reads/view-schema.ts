@@ -44,6 +44,8 @@ export const kindViewSchema = z.object({
   /** Where the kind is stored, which is what a key means if it does not say. */
   project: z.string().optional(),
   database: z.string().optional(),
+  /** The price of 100,000 reads. */
+  readPrice: z.object({ amount: z.number(), currency: z.string() }).optional(),
 });
 export type KindView = z.infer<typeof kindViewSchema>;
 
@@ -51,5 +53,7 @@ export const kindListSchema = z.object({
   kinds: z.array(z.object({ name: z.string(), properties: z.array(z.string()) })),
   /** False if there may be others. */
   complete: z.boolean(),
+  /** The first of the database's named namespaces, if it has any. */
+  namespaces: z.array(z.string()).optional(),
 });
 export type KindList = z.infer<typeof kindListSchema>;
