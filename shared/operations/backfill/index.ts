@@ -10,7 +10,13 @@ import type { Entity } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
-import { about, afterRules, type Configured, type Decide, type Operation } from "../../jobs/operation.ts";
+import {
+  about,
+  afterRules,
+  type Configured,
+  type Decide,
+  type Operation,
+} from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { Selector } from "../../selection/ranges/selector.ts";
 import { selectionSource } from "../../selection/sources/selection-source.ts";
