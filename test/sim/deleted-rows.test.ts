@@ -175,6 +175,18 @@ describe("slow scans", () => {
     expect(cloud.commits.filter((commit) => theirs(commit).length > 0)).toHaveLength(6);
   });
 
+  it("shrink a commit that is refused just after cron took the worker for lost", async () => {
+    const cloud = await slowed(() => 59_000, 3000);
+    const { intercept } = cloud;
+    cloud.intercept = (method, request, ...rest) => {
+      if (method !== "commit" || theirs(request).length <= 2)
+        return intercept(method, request, ...rest);
+      throw fault("INVALID_ARGUMENT", "Transaction too big. Decrease transaction size.");
+    };
+    const job = await cloud.run({ ...WIPE, where: [["__key__", "<=", { $key: ["Item", 40] }]] });
+    expect(job).toMatchObject({ state: "done", counts: counts(40) });
+  });
+
   it("get on with smaller pages where full ones time out", async () => {
     const cloud = await slowed((_, { query }) => 1000 * (query?.limit.value ?? Infinity), 300);
     expect(await cloud.run(WIPE)).toMatchObject({ state: "done", counts: counts(300) });

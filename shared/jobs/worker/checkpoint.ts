@@ -102,9 +102,10 @@ export class Checkpoint {
     const ours = moved && slice === this.#slice;
     // Another worker got in first, or the shard was fenced, or this slice had handed it over.
     if (!now || (moved && !ours) || now.value.step !== before.value.step) throw new Superseded();
-    this.#stored = now;
-    if (ours) this.#accounted = billed;
+    // A note does not move the shard, and callers tell a move by a new `shard`.
+    this.#stored = ours ? now : { ...now, value: before.value };
     if (!ours) return "noted";
+    this.#accounted = billed;
     // Either only the reply was lost, or an earlier commit landed late.
     if (landed === attempt) return "landed";
     throw changedUnder();
