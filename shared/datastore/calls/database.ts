@@ -2,7 +2,7 @@ import { type Clock, systemClock } from "../../runtime/clock.ts";
 import { type Call, classify, DatastoreError, hasClass } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { EntityResult, Key, Mutation, Partition, Query, Timestamp } from "../wire/messages.ts";
-import { OWN_NAMESPACE } from "../wire/names.ts";
+import { isAllocatable, OWN_NAMESPACE } from "../wire/names.ts";
 import type { CallOptions, DatastoreRpc, ReadOptions, Target } from "../wire/rpc.ts";
 import { entityBytes } from "../wire/size.ts";
 import { numberOf } from "../wire/values.ts";
@@ -149,7 +149,7 @@ export class Database {
 
   /** Keeps Datastore from ever allocating the ids of these keys. */
   async reserveIds(all: Key[]): Promise<void> {
-    const keys = all.filter(({ path }) => Number(path.at(-1)?.id) > 0);
+    const keys = all.filter(isAllocatable);
     for (let i = 0; i < keys.length; i += MAX_ALLOCATED_KEYS) {
       const some = keys.slice(i, i + MAX_ALLOCATED_KEYS);
       await this.#call("read", (rpc) => rpc.reserveIds({ ...this.#target, keys: some }));

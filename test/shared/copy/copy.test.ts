@@ -136,8 +136,8 @@ describe("a copy", () => {
     expect((await source.get(["User", 7])).mail).toBe("6@x");
   });
 
-  it("reserves numeric ids, as an import does, but not in a dry run", async () => {
-    await store.put([...clients(2), [["Client", "named"], {}]]);
+  it("reserves the ids that Datastore could allocate, as an import does, but not in a dry run", async () => {
+    await store.put([...clients(2), [["Client", "named"], {}], [["Client", AWKWARD.big], {}]]);
     const upkeep = await startUpkeep(store);
     const reserved = [];
     upkeep.on("reserveIds", ({ keys }, proceed) => {

@@ -128,8 +128,8 @@ export class Table {
   allocate({ partitionId, path }: Key): Key {
     for (;;) {
       const serial = this.#set("serial", Number(this.#setting("serial") ?? 0) + 1);
-      const reversed = [...serial.toString(2).padStart(52, "0")].reverse().join("");
-      const id = String(Number.parseInt(`1${reversed}`, 2));
+      const reversed = [...serial.toString(2).padStart(51, "0")].reverse().join("");
+      const id = String(2 ** 52 + Number.parseInt(reversed, 2));
       const key = {
         partitionId,
         path: path.map((each, i) => (path[i + 1] ? each : { ...each, id })),
