@@ -25,10 +25,12 @@ describe("the fault simulator", () => {
     expect(other.lines).not.toEqual(first.lines);
   });
 
-  it.each(SABOTAGES)("notices when %s", async (_, promise, sabotage) => {
+  it.each(SABOTAGES)("notices when %s", async (_, promise, sabotage, among = undefined) => {
     let found;
     for (let seed = 1; seed <= MAX_SEEDS_TO_FIND && !found; seed++)
-      found = (await simulate(seed, sabotage)).broken.find((each) => each.promise === promise);
+      found = (await simulate(seed, sabotage, among)).broken.find(
+        (each) => each.promise === promise,
+      );
     expect(found).toMatchObject({ promise });
   });
 });

@@ -6,17 +6,18 @@ import { simulate } from "./simulate.ts";
 
 const [given = "1-10000", share] = process.argv.slice(2);
 const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(given)?.map((n) => n && Number(n)) ?? [];
+const among = process.env.SIM_STORIES?.split(",");
 const cores = availableParallelism();
 
 async function tell() {
-  const { lines, setting, broken } = await simulate(first);
+  const { lines, setting, broken } = await simulate(first, {}, among);
   console.log([...lines, setting].join("\n"));
   return broken.length;
 }
 
 async function playShare() {
   for (let seed = first + Number(share); seed <= last; seed += cores) {
-    const { broken, struck } = await simulate(seed);
+    const { broken, struck } = await simulate(seed, {}, among);
     process.send({ seed, broken, struck });
   }
   return 0;

@@ -18,7 +18,7 @@ const blindClaim = (each) =>
   isOf("Claim", each) && !each.delete ? { upsert: each.insert ?? each.update } : each;
 const noOutbox = (each) => (isOf("Outbox", each) ? { delete: keyOf(each) } : each);
 
-/** Each with the promise that it breaks. */
+/** Each with the promise that it breaks, and the stories that can show it if few can. */
 export const SABOTAGES = [
   [
     "the version guard is removed",
@@ -51,6 +51,7 @@ export const SABOTAGES = [
       const blurb = { ...properties.blurb, excludeFromIndexes: false };
       return { ...mutation, update: { key, properties: { ...properties, blurb } } };
     }),
+    ["backfill"],
   ],
   [
     "a job forgets its conditions",
@@ -62,6 +63,7 @@ export const SABOTAGES = [
         return { operations: { ...others, delete: { ...remove, prepare } } };
       },
     },
+    ["deleteSelection"],
   ],
   [
     "workers take three times the budget",
@@ -71,6 +73,7 @@ export const SABOTAGES = [
         budget: new Budget({ ...settings, writesPerSecond: 3 * settings.writesPerSecond }, timing),
       }),
     },
+    ["deleteSelection"],
   ],
   [
     "claims are written without their guards",
@@ -80,6 +83,7 @@ export const SABOTAGES = [
         commit: (request) => commit({ ...request, mutations: request.mutations.map(blindClaim) }),
       }),
     },
+    ["strict"],
   ],
   [
     "a page's outbox record is dropped",

@@ -15,10 +15,10 @@ const AFTERMATH_MS = 60_000;
 const TIME_TO_TELL_MS = 4_000_000;
 
 /** Plays one or two stories side by side, and gives the promises that were broken. */
-export async function simulate(seed, sabotage = {}) {
+export async function simulate(seed, sabotage = {}, among = Object.keys(STORIES)) {
   const [clock, dice] = [new VirtualClock(), new Dice(seed)];
   const weather = new Weather(dice, clock);
-  const names = dice.times(1, 2, () => dice.pick(Object.keys(STORIES)));
+  const names = dice.times(1, 2, () => dice.pick(among));
   const stories = names.map((name, i) => STORIES[name](dice, `n${i}`, clock.now()));
   const part = (name) => Object.assign({}, ...stories.map(({ config }) => config?.[name]));
   const settings = {

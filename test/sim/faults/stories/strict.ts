@@ -90,10 +90,16 @@ export function strict(dice, namespace) {
       while ((await run("/jobs", { type: "adopt", kind: "Player", namespace })).isUnfinished);
 
       let [left, writing] = [25, []];
+      const send = (writes) =>
+        writing.push(
+          operator.ask("POST", "/entities:write", { namespace, writes, atomic: dice.chance(0.3) }),
+        );
       const write = () => {
         if (left-- <= 0) return;
-        const body = { namespace, writes: dice.times(1, 3, anyWrite), atomic: dice.chance(0.3) };
-        writing.push(operator.ask("POST", "/entities:write", body));
+        if (dice.chance(0.8)) return send(dice.times(1, 3, anyWrite));
+        // Two callers want one handle at once.
+        const handle = anyHandle();
+        dice.times(2, 2, () => send([update({ handle })]));
       };
       model.onRead = () => !weather.calm && dice.chance(0.15) && write();
       const spec = { ...dice.pick(specs), namespace, undoFor: "7d" };
