@@ -153,9 +153,9 @@ it("refuses a schedule whose job is wrong before it asks the project anything", 
   ]);
 });
 
-it("has a build that ends in the same command, which also plans without gcloud", async () => {
+it("has a build that deploys with the same command, which also plans without gcloud", async () => {
   const { steps } = parse(readFileSync(join(ROOT, "cloudbuild.yaml"), "utf8"));
-  expect(steps.map(({ id }) => id)).toEqual(["install", "check", "test", "deploy"]);
+  expect(steps.map(({ id }) => id)).toEqual(["install", "check", "test", "deploy", "migrations"]);
   const values = { '"$PROJECT"': "shop", '"$REGION"': "us-central1", '"$DATABASE"': "(default)" };
   const args = steps[3].script
     .split(" ")

@@ -109,9 +109,7 @@ it("agrees with a plain model for any conditions, order and page size", async ()
         (orderBy === "__key__" ? key[1] : Number(n.$double ?? n) * (orderBy === "n" ? 1 : -1)) + 0,
     );
     expect(places).toEqual(places.toSorted((a, b) => a - b));
-    expect(await ask(upkeep, "count", { kind: "Item", where, scan })).toEqual({
-      count: expected.length,
-    });
+    expect((await ask(upkeep, "count", { kind: "Item", where, scan })).count).toBe(expected.length);
     found += expected.length;
   };
   await fc.assert(

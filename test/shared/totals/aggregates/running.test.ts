@@ -104,7 +104,8 @@ it("waits for `settle`, so an entity that commits after a later one is counted o
 
 it("costs a few reads when idle, and about one for each new entity", async () => {
   const { upkeep } = await built({}, salesBefore(Date.now() - 3 * DAY, 1, 1000));
-  expect((await aggregate(upkeep)).billed.reads).toBeLessThan(20);
+  // A run that someone asks for also reads five entities, to check its names.
+  expect((await aggregate(upkeep)).billed.reads).toBeLessThan(20 + 5);
   let calls = 0;
   for (const method of ["lookup", "runQuery", "runAggregationQuery"])
     upkeep.on(method, (_, proceed) => ++calls && proceed());
