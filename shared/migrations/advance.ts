@@ -15,6 +15,7 @@ import { withRetries } from "../runtime/retry.ts";
 import {
   changeIn,
   entryOf,
+  jobsOfStep,
   MIGRATIONS,
   type Migration,
   NOT_STARTED,
@@ -27,6 +28,8 @@ import {
   writeRun,
 } from "./records.ts";
 import { fingerprintOfWork, type MigrationsConfig, type Step } from "./settings.ts";
+import { afterUndo } from "./undone.ts";
+import { changedBy } from "./view-schema.ts";
 
 export type Migrator = Engine & { config: MigrationsConfig };
 
@@ -98,6 +101,8 @@ class Turn {
     if (!specs) return false;
     const [migration, later] = [this.#migration, this.#run.value.names.slice(1)];
     if (migration.done) return this.#commit({}, { names: later });
+    const undone = await afterUndo(this.#engine.db, migration);
+    if (undone) return "refusal" in undone ? this.#stop(undone.refusal) : this.#commit(undone, {});
     const change = changeIn(migration, specs);
     if (change) return this.#stop(change);
     const spec = specs[stepsDone(migration)];
@@ -131,7 +136,14 @@ class Turn {
     const job = (await JOBS.get(db, jobKey(db, last.id)))?.value;
     if (!job) return this.#stop(lost(last.id));
     if (job.retriedBy) return this.#commit({ error: undefined }, { job: job.retriedBy });
-    const maxEntities = typeof spec.maxEntities === "number" ? spec.maxEntities : undefined;
+    // The limit is the step's, or each repeat of the command would be given it anew.
+    const changed = changedBy(jobsOfStep(this.#migration, index + 1));
+    const maxEntities =
+      typeof spec.maxEntities === "number" ? spec.maxEntities - changed : undefined;
+    if (maxEntities !== undefined && maxEntities < 1)
+      return this.#stop(
+        `step ${index + 1} has changed ${changed} entities, which is its maxEntities`,
+      );
     await guarded((alongside) => retryJob(engine, job.id, { rest: true, maxEntities }, alongside));
     return true;
   }

@@ -10,8 +10,12 @@ import type { Key, Mutation } from "../datastore/wire/messages.ts";
 import type { Job } from "../jobs/records/job.ts";
 import type { Counts } from "../jobs/records/tally.ts";
 import { subjectOf } from "../jobs/view/describe.ts";
+import { describeWarnings } from "../jobs/view/warnings.ts";
 import { fingerprint, fingerprintOfWork, type Step } from "./settings.ts";
 import { type MigrationJob, markSchema, migrationJobSchema } from "./view-schema.ts";
+
+const MAX_WARNINGS = 3;
+const MAX_WARNING_LENGTH = 500;
 
 const migrationSchema = z.object({
   /** The steps that have been started. All but the last are done. */
@@ -75,7 +79,15 @@ export function entryOf(job: Job, step: number, counts: Counts = job.tally.count
     createdAt: new Date(createdAtMs).toISOString(),
     endedAt: endedAtMs === undefined ? undefined : new Date(endedAtMs).toISOString(),
     counts,
+    warnings: describeWarnings(job.tally.findings.warnings)
+      ?.slice(0, MAX_WARNINGS)
+      .map((warning) => warning.slice(0, MAX_WARNING_LENGTH)),
   };
+}
+
+/** The jobs of a step, counted from 1, whose changes stand. */
+export function jobsOfStep({ jobs }: Migration, step: number): MigrationJob[] {
+  return jobs.filter((job) => job.step === step && !job.undone);
 }
 
 export function stepsDone({ steps }: Migration): number {
@@ -83,13 +95,14 @@ export function stepsDone({ steps }: Migration): number {
 }
 
 /** How the config's specs differ from what has been run, if they do. */
-export function changeIn({ steps, jobs, done }: Migration, specs: Step[]): string | undefined {
+export function changeIn(migration: Migration, specs: Step[]): string | undefined {
+  const { steps, done } = migration;
   const edited = steps.findIndex((step, i) => {
     const spec = specs[i];
     if (step.done) return !spec || step.spec !== fingerprint(spec);
     // One that stopped before it changed anything can start afresh as any other job.
-    const isBegun = jobs.some(
-      (job) => job.step === i + 1 && (job.counts.changed > 0 || job.endedAt === undefined),
+    const isBegun = jobsOfStep(migration, i + 1).some(
+      (job) => job.counts.changed > 0 || job.endedAt === undefined,
     );
     return isBegun && (!spec || step.work !== fingerprintOfWork(spec));
   });

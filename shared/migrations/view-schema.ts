@@ -14,8 +14,16 @@ export const migrationJobSchema = z.object({
   createdAt: z.string(),
   endedAt: z.string().optional(),
   counts: countsSchema,
+  /** The first few. */
+  warnings: z.array(z.string()).optional(),
+  /** It was undone before the migration had finished, so its step started afresh. */
+  undone: z.boolean().optional(),
 });
 export type MigrationJob = z.infer<typeof migrationJobSchema>;
+
+export function changedBy(jobs: MigrationJob[]): number {
+  return jobs.reduce((sum, { counts, undone }) => sum + (undone ? 0 : counts.changed), 0);
+}
 
 export const markSchema = z.object({ by: z.string(), at: z.string() });
 

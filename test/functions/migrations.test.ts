@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { configSchema } from "../../shared/config/schema.ts";
 import { fault, gate, keyOf } from "../support/calls.ts";
-import { cli, folderWith } from "../support/cli.ts";
+import { cli, folderWith, startCli } from "../support/cli.ts";
 import { WEATHERS } from "../support/faults.ts";
 import { range, useStore } from "../support/stores.ts";
 import { bearer, counts, startUpkeep } from "../support/upkeep.ts";
@@ -162,6 +162,43 @@ describe("migrations", () => {
     expect(await values()).toEqual(range(8, () => 2));
   });
 
+  it("hold a step to its maxEntities however often they are run", async () => {
+    await items(12);
+    for (const maxEntities of [7, 7, 5]) {
+      const upkeep = await startUpkeep(store, using({ a: { ...ADD, maxEntities, maxShards: 1 } }));
+      expect(statesOf(await migrate(upkeep))).toEqual(["failed"]);
+      expect((await values()).filter(Boolean)).toHaveLength(5);
+    }
+  });
+
+  it("start afresh from an undone step, once all that followed it is undone too", async () => {
+    await items(3);
+    const undoable = { ...ADD, undoFor: "1d" };
+    const spoil = {
+      type: "backfill",
+      kind: "Item",
+      where: [["__key__", "=", { $key: ["Item", 2] }]],
+      set: { bad: true },
+      undoFor: "1d",
+    };
+    const first = await startUpkeep(store, using({ a: [undoable, spoil, undoable] }));
+    const [{ jobs }] = await migrate(first);
+    expect(await values()).toEqual([2, 1, 2]);
+    await first.followUp(jobs[1].id, "undo");
+    expect(await migrate(first)).toMatchObject([
+      { state: "failed", error: expect.stringContaining(`job ${jobs[2].id} still stand`) },
+    ]);
+    await first.followUp(jobs[2].id, "undo");
+
+    const mended = await startUpkeep(store, using({ a: [undoable, undoable] }));
+    const [{ state, jobs: all }] = await migrate(mended);
+    expect([state, all.map(({ undone }) => undone)]).toEqual([
+      "done",
+      [undefined, true, true, undefined],
+    ]);
+    expect(await values()).toEqual([2, 2, 2]);
+  });
+
   it("fail with the cause if a step cannot be started", async () => {
     const where = [
       ["a", "=", 1],
@@ -211,4 +248,19 @@ it("is checked, rehearsed, marked and run from the command line, with no deploym
     [["Customer", 1], { plan: "free" }],
   ]);
   expect((await upkeep("--check")).code).toBe(0);
+});
+
+it("asks at a terminal before a step that looks mistaken, and keeps its warning", async () => {
+  await store.put([[["Client", 1], {}]]);
+  const typo = { type: "copy", kind: "Clinet", toKind: "Customer" };
+  const { url } = await startUpkeep(store, using({ a: typo }));
+  const WARNING = /Warning: a, step 1: .* Did you mean "Client"\?/;
+  const asked = startCli(["migrate", "--url", url], {
+    env: { NODE_OPTIONS: "--import=data:text/javascript,process.stdin.isTTY=true" },
+  });
+  asked.child.stdin.end("n\n");
+  expect(await asked.ended).toMatchObject({ code: 1, stderr: expect.stringMatching(WARNING) });
+  expect((await cli(["migrate", "--status", "--url", url])).stdout).toMatch(/a +pending/);
+  expect((await cli(["migrate", "--url", url])).code).toBe(0);
+  expect((await cli(["migrate", "--status", "--url", url])).stdout).toMatch(WARNING);
 });

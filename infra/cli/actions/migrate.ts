@@ -2,9 +2,11 @@ import { setTimeout } from "node:timers/promises";
 import { z } from "zod";
 import { subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { JobView } from "../../../shared/jobs/view/schema.ts";
+import type { Step } from "../../../shared/migrations/settings.ts";
 import type { MigrationView } from "../../../shared/migrations/view-schema.ts";
 import type { JobSpec } from "../../../shared/operations/job-spec.ts";
 import type { Target } from "../options/target.ts";
+import { askToGoAhead } from "../terminal/confirm.ts";
 import { describeJob } from "../terminal/describe-job.ts";
 import { describeMigrations } from "../terminal/describe-migrations.ts";
 import { EXIT, note, print, printable } from "../terminal/output.ts";
@@ -23,6 +25,7 @@ export interface MigrateOptions extends FollowOptions {
   check?: boolean;
   dryRun?: boolean;
   markDone?: string;
+  yes?: boolean;
 }
 
 export async function migrate(target: Target, options: MigrateOptions): Promise<void> {
@@ -32,7 +35,7 @@ export async function migrate(target: Target, options: MigrateOptions): Promise<
   let migrations: MigrationView[];
   if (markDone !== undefined) migrations = await client.markMigrationDone(markDone);
   else if (status || check) migrations = await client.listMigrations();
-  else migrations = await run(target, detach);
+  else migrations = await run(target, options);
   print(options, { migrations }, () => describeMigrations(migrations));
   if (status || detach || markDone !== undefined) return;
   // One that was edited long after it ran is no reason for every later run to fail.
@@ -41,11 +44,12 @@ export async function migrate(target: Target, options: MigrateOptions): Promise<
   if (!migrations.every(isFine)) process.exitCode = EXIT.failed;
 }
 
-async function run(target: Target, detach?: boolean): Promise<MigrationView[]> {
+async function run(target: Target, { detach, yes }: MigrateOptions): Promise<MigrationView[]> {
   const { client, flags } = target;
   const before = await client.listMigrations();
   for (const { name, warnings = [] } of before)
     for (const warning of warnings) note(printable(`warning: ${name}: ${warning}`));
+  if (!yes && process.stdin.isTTY) await confirmWarnings(target, before);
   const shown = new Set(
     before.flatMap(({ jobs }) => jobs.flatMap(({ id, endedAt }) => (endedAt ? id : []))),
   );
@@ -72,14 +76,36 @@ async function run(target: Target, detach?: boolean): Promise<MigrationView[]> {
   return migrations;
 }
 
+/** A step runs only once, so someone at a terminal is shown its likely mistakes first. */
+async function confirmWarnings({ client }: Target, migrations: MigrationView[]): Promise<void> {
+  const steps = stepsLeft(migrations.filter(({ state }) => state === "pending"));
+  const lines: string[] = [];
+  for (const { title, spec } of steps) {
+    // The run says why a step cannot be started.
+    const estimate = await client.estimateJob(z.custom<JobSpec>().parse(spec)).catch(() => {});
+    lines.push(...(estimate?.warnings ?? []).map((warning) => `Warning: ${title}: ${warning}`));
+  }
+  if (lines.length === 0) return;
+  for (const line of steps.length > 1 ? [...lines, UNCHANGED_DATA] : lines) note(printable(line));
+  await askToGoAhead();
+}
+
+function stepsLeft(migrations: MigrationView[]): { name: string; title: string; spec: Step }[] {
+  return migrations.flatMap(({ name, left, jobs }) => {
+    const last = jobs.findLast(({ undone }) => !undone);
+    const first = last ? last.step + Number(last.state === "done") : 1;
+    return left.map((spec, i) => ({ name, title: `${name}, step ${first + i}`, spec }));
+  });
+}
+
 async function rehearse(target: Target, options: MigrateOptions): Promise<void> {
   const migrations = await target.client.listMigrations();
-  const steps = migrations.flatMap(({ name, left }) => left.map((spec) => ({ name, spec })));
+  const steps = stepsLeft(migrations);
   const dryRuns: { name: string; job: JobView }[] = [];
   const lines: string[] = [];
-  for (const { name, spec } of steps) {
+  for (const { name, title, spec } of steps) {
     if (WITHOUT_DRY_RUN.includes(spec.type)) {
-      lines.push(`${name}: ${subjectOf(spec)} has no dry run`);
+      lines.push(`${title}: ${subjectOf(spec)} has no dry run`);
       continue;
     }
     const started = await target.client.startJob(
@@ -87,7 +113,7 @@ async function rehearse(target: Target, options: MigrateOptions): Promise<void> 
     );
     const job = await follow(target, started, () => {});
     dryRuns.push({ name, job });
-    lines.push(`${name}:`, ...describeJob(job));
+    lines.push(`${title}:`, ...describeJob(job));
     if (job.endedAt === undefined) break;
   }
   const warnings = [

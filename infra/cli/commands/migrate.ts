@@ -18,8 +18,7 @@ export function addMigrateCommand(program: Command): void {
     detachOption(),
   ])
     command.addOption(option.conflicts(MODES.filter((mode) => mode !== option.attributeName())));
-  // A script that gives it to every command must not fail here, although nothing is asked.
-  command.addOption(new Option("-y, --yes").hideHelp());
+  command.option("-y, --yes", "go ahead without asking, even if a step has warnings");
   withTargetFlags(command).action((options: MigrateOptions) =>
     withTarget(options, (target) => migrate(target, options)),
   );

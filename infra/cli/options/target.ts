@@ -93,8 +93,10 @@ async function direct(
   const { fetch, sweep, close } = await runInProcess(
     new Database(rpc, { projectId, databaseId }),
     config,
-    (severity, message) => {
-      if (severity === "WARNING") note(`warning: ${printable(message)}`);
+    (severity, message, fields) => {
+      // The command itself says how a job ended.
+      if (severity === "WARNING" && fields?.event === undefined)
+        note(`warning: ${printable(message)}`);
     },
   );
   const flags = Object.entries({ project: projectId, database: databaseId, config: options.config })

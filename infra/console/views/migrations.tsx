@@ -8,7 +8,7 @@ import { Badge, When } from "../parts/figures.tsx";
 import { Card, Page } from "../parts/page.tsx";
 import { type Column, Table } from "../parts/table.tsx";
 import { sentence } from "../text/format.ts";
-import { Warnings } from "./job-findings.tsx";
+import { Warnings, WarningsBadge } from "./job-findings.tsx";
 
 const EXAMPLE = `migrations: {
   "001-default-plan": { type: "backfill", kind: "User", defaults: { plan: "free" } },
@@ -18,16 +18,29 @@ const COLUMNS: Column<MigrationJob>[] = [
   {
     name: "Job",
     class: "wide",
-    cell: ({ id, step, subject, createdAt, startedBy }) => (
+    cell: ({ id, step, subject, createdAt, startedBy, undone, warnings }) => (
       <>
         <a href={path`#/jobs/${id}`}>{sentence(subject)}</a>
         <small>
           Step {step}, started <When time={createdAt} /> by {startedBy}
+          {undone && ", and then undone"}
         </small>
+        {warnings?.map((warning) => (
+          <small key={warning} class="hold">
+            {warning}
+          </small>
+        ))}
       </>
     ),
   },
-  { name: "State", cell: ({ state }) => <Badge state={state} /> },
+  {
+    name: "State",
+    cell: (job) => (
+      <>
+        <Badge state={job.state} /> <WarningsBadge job={job} />
+      </>
+    ),
+  },
   { name: "Changed", class: "number", cell: ({ counts }) => count(counts.changed) },
   { name: "Skipped", class: "number", cell: ({ counts }) => count(counts.skipped) },
   { name: "Failed", class: "number", cell: ({ counts }) => count(counts.failed) },
