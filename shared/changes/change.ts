@@ -24,7 +24,7 @@ export interface Change {
   counts?: number;
   /** The job may change this entity in other pages too. */
   shared?: boolean;
-  /** The job deletes all that is under this key too, so a record of history would not last. */
+  /** It gets no record of history: the job deletes all that is under this key, or copies its history here. */
   erases?: boolean;
 }
 

@@ -6,7 +6,7 @@ import type { Writes } from "../changes/rules/apply.ts";
 import type { RuleContext } from "../changes/rules/rule.ts";
 import type { Database } from "../datastore/calls/database.ts";
 import type { Index } from "../datastore/calls/index-yaml.ts";
-import type { Mutation } from "../datastore/wire/messages.ts";
+import type { Key, Mutation } from "../datastore/wire/messages.ts";
 import type { Subject } from "../mistakes/subject.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Page, Segment, Source, Taken } from "../selection/sources/source.ts";
@@ -19,6 +19,8 @@ export interface Decision {
   changes: Change[];
   failures: Failure[];
   skipped: number;
+  /** Those of the skipped entities whose descendants the job must leave too. */
+  leftOut?: Key[];
   /** Entities that count as changed, though only Upkeep's own records show it. */
   counted?: number;
   /** What the shard has left afterwards. */

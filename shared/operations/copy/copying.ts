@@ -3,6 +3,7 @@ import type { Change, Failure } from "../../changes/change.ts";
 import type { Relocation } from "../../changes/relocation.ts";
 import { withUnindexed } from "../../changes/rules/unindexed.ts";
 import { type KindsConfig, kindSettings } from "../../changes/settings.ts";
+import type { Database } from "../../datastore/calls/database.ts";
 import { pathToJson } from "../../datastore/values/key-json.ts";
 import type { Entity, EntityResult, Key } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
@@ -24,12 +25,15 @@ export interface Copying {
   dryRun?: boolean;
   /** It puts entities back as they were, as an undo does. */
   restores: boolean;
-  /** What a move's deletes and the copies are marked with. */
-  marks: Pick<Change, "erases" | "shared">;
+  /** What is under each entity comes too, and so does its history. */
+  takesTrees: boolean;
+  /** Entities of several namespaces may have one copy. */
+  merges: boolean;
+  sourceIn(db: Database): Database;
 }
 
 export function copying({ db, config }: Configured<KindsConfig>, how: Copying): Decide {
-  const { relocation, transform, existing, move, dryRun, restores, marks } = how;
+  const { relocation, transform, existing, move, dryRun, restores, takesTrees, merges } = how;
   // Done before the rules do it, this lets a second run see that the copy is already there.
   const asStored = ({ key, properties }: Entity): Entity => {
     const settings = kindSettings(config, kindOf(key));
@@ -57,10 +61,36 @@ export function copying({ db, config }: Configured<KindsConfig>, how: Copying): 
     const isSame = names?.length === 0;
     if (isSame ? !move : names && existing === "keep") return undefined;
     if (names && !isSame && existing === "fail") return { key, cause: clash(copy.key, names) };
+    const bringsHistory =
+      takesTrees && !there && !restores && kindSettings(config, kindOf(key)).history;
     const put: Change = isSame
       ? { key: copy.key, before: there, after: there?.entity.properties, counts: 0 }
-      : { key: copy.key, before: there, after: copy.properties, shared: marks.shared };
-    return move ? { key, before: row, puts: [put], isMove: true, erases: marks.erases } : put;
+      : {
+          key: copy.key,
+          before: there,
+          after: copy.properties,
+          shared: merges,
+          erases: bringsHistory,
+        };
+    return move ? { key, before: row, puts: [put], isMove: true, erases: takesTrees } : put;
+  }
+
+  /** A rename can give two entities one copy. `replace` would then lose the first, so both fail. */
+  async function collisions(rows: EntityResult[]): Promise<Map<EntityResult, Failure>> {
+    const pairs = (existing === "replace" ? rows : []).flatMap((row) => {
+      const { key } = row.entity;
+      return relocation
+        .originals(relocation.key(key), key.partitionId.namespaceId)
+        .flatMap((rival) => (keyOrder(rival) === keyOrder(key) ? [] : { row, rival }));
+    });
+    const found = await how.sourceIn(db).lookup(pairs.map(({ rival }) => rival));
+    const failureOf = (row: EntityResult, { path }: Key): Failure => ({
+      key: row.entity.key,
+      cause: `its copy would have the same key as that of ${show(pathToJson(path))}`,
+    });
+    return new Map(
+      pairs.filter((_, i) => found[i]).map(({ row, rival }) => [row, failureOf(row, rival)]),
+    );
   }
 
   return async ({ rows, rest }) => {
@@ -73,21 +103,24 @@ export function copying({ db, config }: Configured<KindsConfig>, how: Copying): 
       sources.set(id, entity.key);
     }
     const copies = await copiesOf(rows.map(({ entity }) => entity));
-    const [found] = await Promise.all([
+    const [found, collided] = await Promise.all([
       counterparts(db, keys, rows.length),
+      collisions(rows),
       db.reserveIds(dryRun ? [] : keys),
     ]);
     const changes: Change[] = [];
     const failures: Failure[] = [];
+    const leftOut: Key[] = [];
     for (const [i, row] of rows.entries()) {
-      const made = copies[i] ?? {};
+      const made = collided.get(row) ?? copies[i] ?? {};
       const fate = "cause" in made ? made : made.copy && fateOf(row, made.copy, found[i]);
       if (fate && "cause" in fate) failures.push(fate);
       else if (fate) changes.push(fate);
+      else if (move || !("copy" in made && made.copy)) leftOut.push(row.entity.key);
     }
     const skipped = rows.length - changes.length - failures.length;
     const rules = { keepManaged: true, origin: restores ? ("undo" as const) : ("job" as const) };
-    return afterRules({ changes, failures, skipped, rest, rules }, (made) => ({
+    return afterRules({ changes, failures, skipped, leftOut, rest, rules }, (made) => ({
       ...made,
       // A retry reads the source by the keys of the failures.
       failures: made.failures.map((failure) =>

@@ -1,6 +1,6 @@
 /**
  * A selection with its descendants. The selected entities are the roots. A page of them leaves a
- * segment that lists those that did not fail, and later pages read what is under those.
+ * segment that lists those that neither failed nor were left out, and later pages read what is under those.
  */
 import { z } from "zod";
 import type { Gone } from "../../changes/rules/rule.ts";
@@ -97,8 +97,9 @@ export class Tree {
 
       const decision = await decide({ ...taken, keys: rows.map(keyOf), rows }, name);
       return afterRules({ ...decision, skipped: decision.skipped + others }, (made) => {
-        const failed = new Set(made.failures.map(({ key }) => keyOrder(key)));
-        const done = under ? roots.map(keyOf).filter((key) => !failed.has(keyOrder(key))) : [];
+        const { failures, leftOut = [] } = made;
+        const stayed = new Set([...failures.map(({ key }) => key), ...leftOut].map(keyOrder));
+        const done = under ? roots.map(keyOf).filter((key) => !stayed.has(keyOrder(key))) : [];
         return { ...made, rest: [...this.#listing(done, segment), ...made.rest] };
       });
     };

@@ -3,12 +3,25 @@ import { unindexed } from "../../support/awkward.ts";
 import { WEATHERS } from "../../support/faults.ts";
 import { range, useStore } from "../../support/stores.ts";
 import { startUpkeep } from "../../support/upkeep.ts";
+import { put, write } from "../../support/writes.ts";
 
 const key = (...$key) => ({ $key });
 const DIFF = { type: "diff", kind: "Client", toKind: "Customer" };
 
 describe("a diff", () => {
   const store = useStore();
+
+  it("finds nothing extra after a copy that brought an entity's history", async () => {
+    const config = { kinds: { Client: { strict: true, history: true } } };
+    const upkeep = await startUpkeep(store, { config });
+    await write(upkeep, [put(["Client", 1], { n: 1 })]);
+    const sides = { all: true, toNamespace: "eu" };
+    await upkeep.run({ type: "copy", ...sides });
+    expect((await upkeep.run({ type: "diff", ...sides })).report).toMatchObject({
+      same: 2,
+      extra: 0,
+    });
+  });
 
   it("tells value, type, flag and meaning apart, and names the properties", async () => {
     const pairs = [

@@ -38,6 +38,32 @@ describe("a move", () => {
     expect(await store.dump()).toEqual(before);
   });
 
+  it("never lets one moved entity replace another", async () => {
+    const twins = ["Client", "Customer"].map((kind) => [["Client", 1, kind, 2], { kind }]);
+    await store.put([...clients(1), ...twins]);
+    const upkeep = await startUpkeep(store);
+    const replacing = { ...MOVE, existing: "replace" };
+    expect((await upkeep.run({ ...replacing, descendants: true })).counts).toEqual(counts(1, 0, 2));
+    expect(await store.dump()).toEqual([...twins, [["Customer", 1], { n: 0 }]]);
+    expect(
+      await upkeep.refusal({ ...replacing, allNamespaces: true, toNamespace: "all" }),
+    ).toContain("one namespace at a time");
+  });
+
+  it.each([{ existing: "keep" }, { transform: "notTwo" }, { transform: "notTwo", move: false }])(
+    "leaves out the whole tree of an entity that it leaves out: %j",
+    async (options) => {
+      const orders = [1, 2].map((id) => [["Client", id, "Order", 1], {}]);
+      await store.put([...clients(2), ...orders, [["Customer", 2], { other: true }]]);
+      const notTwo = ({ key }) => (key.at(-1) === 2 ? { delete: true } : {});
+      const upkeep = await startUpkeep(store, { config: { transforms: { notTwo } } });
+      const job = await upkeep.run({ ...MOVE, descendants: true, ...options });
+      expect(job.counts).toEqual(counts(2, 1));
+      expect(await store.get(["Client", 2, "Order", 1])).toEqual({});
+      expect(await store.get(["Customer", 2, "Order", 1])).toBeUndefined();
+    },
+  );
+
   it("takes an edit along that is made between the read and the commit, and revives nothing", async () => {
     await store.put(clients(2));
     const upkeep = await startUpkeep(store);
