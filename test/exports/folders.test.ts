@@ -144,6 +144,16 @@ describe("a damaged export", () => {
     expect(await contents(store)).toEqual({});
   });
 
+  it.each([".", ".."])("is checked against the metadata above the folder %s", async (up) => {
+    const { part } = exportOf(users(1, 2), users(601, 3));
+    truncateSync(join(part, "output-1"), firstRecord);
+    const { restore } = await startRestoring(store);
+    expect((await restore(join(part, up))).error.message).toContain(
+      `output-1 ends at offset ${firstRecord}`,
+    );
+    expect(await contents(store)).toEqual({});
+  });
+
   it("is named if a whole record is not an entity", async () => {
     const { root } = exportOf([users(601, 1)[0], Buffer.from("plain text")]);
     const { restore } = await startRestoring(store);

@@ -1,5 +1,6 @@
 /** The entities of an export's files. */
 import { statSync } from "node:fs";
+import { basename } from "node:path";
 import type { Entity } from "../../datastore/wire/messages.ts";
 import { count } from "../../runtime/format.ts";
 import { StatusError } from "../../runtime/status.ts";
@@ -7,6 +8,8 @@ import { decoding } from "./damage.ts";
 import type { Part } from "./folder.ts";
 import { decodeEntity } from "./legacy-entity.ts";
 import { readLog } from "./log.ts";
+
+const FILES_NAMED = 10;
 
 /** Gives them some at a time. It throws at the first damage. */
 export async function* entitiesIn(file: string): AsyncIterable<Entity[]> {
@@ -34,10 +37,11 @@ export function checkComplete({ folder, files, missing, entities }: Part, found:
       `${folder} is missing or has no output files, though the metadata lists it; fetch it, name another kind, ${instead}`,
     );
   // A file that is cut between two records looks whole.
+  const ends = files.map((file) => `${basename(file)} ends at offset ${statSync(file).size}`);
   const fault =
     second === undefined
       ? `${only} is truncated at offset ${statSync(only).size}, or a file beside it is missing`
-      : `a file in ${folder} is truncated or missing`;
+      : `a file in ${folder} is truncated or missing (${ends.slice(0, FILES_NAMED).join(", ")}${ends.length > FILES_NAMED ? ", and so on" : ""})`;
   throw incomplete(
     `${fault}: the folder has ${count(found)} of the ${count(entities ?? 0)} entities that the metadata counts; fetch it again, ${instead}`,
   );

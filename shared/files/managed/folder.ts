@@ -1,6 +1,6 @@
 /** Finds an export's files from any level of its folder. */
 import { readdirSync, realpathSync, statSync } from "node:fs";
-import { basename, dirname, join, posix, resolve } from "node:path";
+import { basename, dirname, join, posix, relative, resolve } from "node:path";
 import { hasStatus, invalid, StatusError } from "../../runtime/status.ts";
 import { unreadable } from "./damage.ts";
 import { readOverallMetadata, readPartMetadata, type Scope } from "./metadata.ts";
@@ -11,8 +11,9 @@ const OUTPUT = /(^|_)output-\d+$/;
 const ALMOST_OUTPUT = /(^|_)output-\d+\D/;
 const PART_METADATA = ".export_metadata";
 const OVERALL_METADATA = ".overall_export_metadata";
-const PART_FOLDER =
-  /[\\/](all_namespaces|default_namespace|namespace_[^\\/]+)[\\/](all_kinds|kind_[^\\/]+)$/;
+/** A namespace's folder, and in it a part's. The first group is the part's. */
+const INNER_FOLDER =
+  /[\\/](?:all_namespaces|default_namespace|namespace_[^\\/]+)([\\/](?:all_kinds|kind_[^\\/]+))?$/;
 const NAMED = 5;
 const BY_NUMBER = new Intl.Collator("en", { numeric: true });
 
@@ -37,7 +38,8 @@ export async function findParts(path: string): Promise<Part[]> {
   if (!stats.isDirectory() && !isMetadata && !OUTPUT.test(basename(path)))
     throw invalid(`${path} is not a folder or an output-N file; unpack it if it is an archive`);
   const top = stats.isDirectory() ? path : dirname(path);
-  const all = stats.isDirectory() || isMetadata ? filesUnder(top, new Set()) : [path];
+  const isWhole = stats.isDirectory() || isMetadata;
+  const all = isWhole ? filesUnder(top, new Set()) : [path];
 
   const parts = new Map<string, Part>();
   const partAt = (folder: string): Part => {
@@ -63,16 +65,29 @@ export async function findParts(path: string): Promise<Part[]> {
     for (const name of files.map((each) => posix.basename(each)))
       if (!present.has(name)) part.missing.push(join(part.folder, name));
   }
-  for (const file of overall)
+  const above = isWhole ? overallAbove(top) : [];
+  for (const file of [...overall, ...above])
     for (const { metadataPath, kind, namespace, entities } of await readOverallMetadata(file).catch(
       dispensable,
     )) {
-      const part = partAt(join(dirname(file), posix.dirname(metadataPath)));
+      const folder = join(dirname(file), posix.dirname(metadataPath));
+      if (above.includes(file) && relative(top, folder).startsWith("..")) continue;
+      const part = partAt(folder);
       Object.assign(part, { kind: kind ?? part.kind, namespace, entities });
     }
   if (parts.size === 0)
     throw invalid(`${path} holds no managed export: it has no file named like output-0`);
   return [...parts.values()];
+}
+
+/** The overall metadata of the export that a namespace's or a part's folder is in. */
+function overallAbove(folder: string): string[] {
+  const inner = INNER_FOLDER.exec(resolve(folder));
+  if (!inner) return [];
+  const root = join(folder, inner[1] ? "../.." : "..");
+  return reading(root, () => readdirSync(root))
+    .filter((name) => name.endsWith(OVERALL_METADATA) && !name.startsWith("."))
+    .map((name) => join(root, name));
 }
 
 /** A part's metadata can pass for text, so Git may have converted its line ends. */
@@ -88,7 +103,7 @@ function dispensable(error: unknown): never {
 function checkIsOne(top: string, overall: string[], folders: string[]): void {
   const roots = new Set([
     ...overall.map((file) => resolve(dirname(file))),
-    ...folders.filter((each) => PART_FOLDER.test(each)).map((each) => dirname(dirname(each))),
+    ...folders.filter((each) => INNER_FOLDER.exec(each)?.[1]).map((each) => dirname(dirname(each))),
   ]);
   const exports = overall.length > roots.size ? overall : [...roots];
   if (exports.length <= 1) return;
