@@ -81,13 +81,13 @@ function checkSingle(outline: Outline, hints: JsonHints, note: (line: string) =>
   const { members, collections, lines } = outline;
   const isOwn =
     members.has(LINE_COLUMN) || ["key", "properties"].every((name) => members.get(name) === "");
-  if (hints.format === "jsonl" || isOwn) return;
+  const isLine = lines === 1 && LINES_EXTENSIONS.includes(hints.extension);
+  if (hints.format === "jsonl" || isOwn || isLine) return;
   const asRow = "--format jsonl imports the object as one row";
   if (members.get("type") === '"FeatureCollection"' && members.has("features"))
     throw invalid(
       `the file is GeoJSON, one object that holds the rows; --rows features imports them, and ${asRow}`,
     );
-  if (lines === 1 && LINES_EXTENSIONS.includes(hints.extension)) return;
   const ways = collections.slice(0, 3).map(describe).join("; ");
   if (holdsRows(outline, hints))
     throw invalid(

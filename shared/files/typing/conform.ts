@@ -4,7 +4,14 @@ import { invalid, StatusError } from "../../runtime/status.ts";
 import { numberText, type Reading } from "./column.ts";
 import { readSerialDate } from "./dates.ts";
 import { at, MAX_STRANGERS, type Profile, type Trial } from "./profile.ts";
-import { decimalOf, orderOf, readingOf, type Typing, withoutPlaceholders } from "./typing.ts";
+import {
+  decimalOf,
+  orderOf,
+  readingOf,
+  type Typing,
+  whyLists,
+  withoutPlaceholders,
+} from "./typing.ts";
 
 interface Guess {
   /** Absent if the file alone is ambiguous. */
@@ -65,7 +72,13 @@ function inTable(
     throw invalid(
       `${at(name, doubtful)} may have decimals or thousands; name the decimal sign with --decimal . or --decimal ,`,
     );
-  return { type, decimal: decimal ?? (typing.delimiter === ";" ? "," : "."), ofKind: true };
+  const sign = decimal ?? (typing.delimiter === ";" ? "," : ".");
+  const why = whyLists(name, profile, sign, typing);
+  if (why)
+    throw invalid(
+      `${why}, but the kind has the type ${type} there; give --type ${name}=${type} or --type ${name}=string`,
+    );
+  return { type, decimal: sign, ofKind: true };
 }
 
 /** JSON says what is text and what is a number. The kind settles only what that leaves open. */

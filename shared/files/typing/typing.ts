@@ -112,14 +112,16 @@ export function orderOf(name: string, { dates, terse }: Profile, typing: Typing)
   );
 }
 
-/** Undefined if the numbers are more likely lists. It tells of a guess between the two. */
-function numbersOf(name: string, profile: Profile, typing: Typing): Reading | undefined {
-  const decimal = decimalOf(name, profile, typing);
-  if (!decimal || !(profile.integers[decimal] || profile.doubles[decimal])) return undefined;
-  const reading: Reading = { type: profile.integers[decimal] ? "integer" : "double", decimal };
+/** Why the numbers are more likely lists, if they are. It tells of a guess for numbers. */
+export function whyLists(
+  name: string,
+  profile: Profile,
+  decimal: Decimal,
+  typing: Typing,
+): string | undefined {
   const lists = mayBeLists(profile);
   const example = lists ? profile.listLike : profile.numbers.trials["."].firstMiss;
-  if (!example || typing.decimal) return reading;
+  if (!example || typing.decimal) return undefined;
 
   const cell = String(example.field).trim();
   const isFraction = decimal === "," && cell.includes(",");
@@ -129,17 +131,24 @@ function numbersOf(name: string, profile: Profile, typing: Typing): Reading | un
     isFraction &&
     (typing.delimiter === ";" ||
       others.some(([, other]) => shows(other, ",") && !mayBeLists(other)));
-  if (dotted && lists && typing.delimiter !== ";") {
+  if (dotted && lists && typing.delimiter !== ";")
+    return `${at(name, example)} may be a list, because ${show(dotted[0])} has a decimal point`;
+  const read = readNumber(cell, decimal)?.text;
+  if (read !== undefined && (dotted || (lists && !isUsual)))
     typing.note(
-      `${at(name, example)} may be a list, because ${show(dotted[0])} has a decimal point, so the column is text. --type ${name}=double reads it as numbers.`,
+      `${at(name, example)} is read as ${read}. If it is a list, --type ${name}=string keeps it as text.`,
     );
-    return undefined;
-  }
-  if (dotted || (lists && !isUsual))
-    typing.note(
-      `${at(name, example)} is read as ${readNumber(cell, decimal)?.text}. If it is a list, --type ${name}=string keeps it as text.`,
-    );
-  return reading;
+  return undefined;
+}
+
+/** Undefined if the numbers are more likely lists. */
+function numbersOf(name: string, profile: Profile, typing: Typing): Reading | undefined {
+  const decimal = decimalOf(name, profile, typing);
+  if (!decimal || !(profile.integers[decimal] || profile.doubles[decimal])) return undefined;
+  const why = whyLists(name, profile, decimal, typing);
+  if (!why) return { type: profile.integers[decimal] ? "integer" : "double", decimal };
+  typing.note(`${why}, so the column is text. --type ${name}=double reads it as numbers.`);
+  return undefined;
 }
 
 /** The type other than text that all of a column's fields have, its placeholders aside. */

@@ -157,6 +157,7 @@ describe("one object that holds the rows", () => {
   it.each([
     ["rows.json", { id: 1, lines: ROWS }, {}],
     ["rows.jsonl", { lines: ROWS }, {}],
+    ["rows.jsonl", { type: "FeatureCollection", features: ROWS }, {}],
     ["rows.json", { lines: ROWS }, { format: "jsonl" }],
     ["rows.json", { tags: ["a", "b"] }, {}],
   ])("takes %s with %j and %j as one row", async (name, row, options) => {

@@ -29,9 +29,16 @@ it("gives a later file the kind's types and spelling, and says so", async () => 
 });
 
 describe("types", () => {
+  it("never takes what may be a list for the kind's number in silence", async () => {
+    await expect(beside({ sizes: 5.5 }, 'id,price,sizes\n2,3.50,"4,6"\n')).rejects.toThrow(
+      /"4,6" in "sizes" may be a list.* --type sizes=double or --type sizes=string/,
+    );
+    const { notes } = await beside({ rooms: 1 }, "id,rooms\n2,101 102\n3,103\n4,suite\n");
+    expect(notes).toContainEqual(expect.stringContaining("is read as 101102. If it is a list"));
+  });
+
   it.each([
     [2.5, "12", { $double: 12 }],
-    [2.5, '"4,6"', 4.6],
     ["N1 9GU", "12345", "12345"],
     ["a", "1.50", "1.50"],
     ["a", "03/04/2026", "03/04/2026"],
