@@ -51,10 +51,7 @@ export function app(engine: Services): Hono {
     ["lookup", async (body) => ({ entities: await lookup(engine, validate(lookupSchema, body)) })],
     ["query", page(querySchema, query)],
     ["count", (body) => count(engine, parse(countSchema, body))],
-    [
-      "split",
-      async (body) => ({ cursors: await splitSelection(engine, parse(splitSchema, body)) }),
-    ],
+    ["split", (body) => splitSelection(engine, parse(splitSchema, body))],
     ["scan", page(scanSchema, scan)],
   ]);
 

@@ -80,8 +80,11 @@ export class EntitiesClient {
   }
 
   async split(request: object): Promise<string[]> {
-    return (await this.#transport.call(splitViewSchema, "POST", "/entities:split", request))
-      .cursors;
+    return (await this.splitWithWarnings(request)).cursors;
+  }
+
+  splitWithWarnings(request: object): Promise<{ cursors: string[]; warnings?: string[] }> {
+    return this.#transport.call(splitViewSchema, "POST", "/entities:split", request);
   }
 
   scan(request: object): Promise<{ entities: EntityView[]; cursor?: string }> {

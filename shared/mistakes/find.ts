@@ -4,10 +4,10 @@ import { PARALLEL_QUERIES } from "../datastore/calls/any-of.ts";
 import type { Database } from "../datastore/calls/database.ts";
 import type { Entity } from "../datastore/wire/messages.ts";
 import { addWarnings, type Warning } from "../jobs/records/warnings.ts";
-import { MAX_NAMESPACES, ofAncestor, ofEmptyKind, ofKindNowhere } from "./places.ts";
+import { MAX_NAMESPACES, ofEmptyKind, ofKey, ofKindNowhere } from "./places.ts";
 import { Probes } from "./probes.ts";
 import { bearsOut, type Evidence, isAnywhere, judge } from "./properties.ts";
-import { type Subject, type Use, usesOf } from "./subject.ts";
+import { keysOf, type Subject, type Use, usesOf } from "./subject.ts";
 
 const FIRST_SAMPLE = 5;
 const FULL_SAMPLE = 100;
@@ -27,22 +27,23 @@ export async function findMistakes(
   subject: Subject,
   known: Known,
 ): Promise<Warning[]> {
-  const { kind, namespace = "", allNamespaces, ancestor, found } = subject;
+  const { kind, namespace = "", allNamespaces, found } = subject;
   const probes = new Probes(subject.databaseIn?.(db) ?? db);
-  const uses = usesOf(subject, probes.db.partition(namespace)).map((use) =>
+  const home = probes.db.partition(namespace);
+  const uses = usesOf(subject, home).map((use) =>
     known.proven && !use.widens ? { ...use, mayBeAbsent: true } : use,
   );
-  const doubtsAncestor = ancestor !== undefined && !found && !allNamespaces;
+  const keys = found ? [] : keysOf(subject, home);
   const ofEmpty = async (): Promise<Warning[]> =>
     known.proven ? [] : ofEmptyKind(probes, subject, known.kinds);
 
   if (allNamespaces) return kind === undefined ? [] : inAllNamespaces(probes, kind, uses, known);
-  if (kind === undefined || (uses.length === 0 && !doubtsAncestor))
+  if (kind === undefined || (uses.length === 0 && keys.length === 0))
     return found || (await probes.hasAny(namespace, kind)) ? [] : ofEmpty();
   const sample = await probes.first(namespace, kind, FIRST_SAMPLE);
   if (sample.length === 0) return ofEmpty();
   return [
-    ...(doubtsAncestor ? await ofAncestor(probes, subject, sample) : []),
+    ...(await Promise.all(keys.map((key) => ofKey(probes, subject, key, sample)))).flat(),
     ...(await ofUses(probes, [namespace], uses, { kind, sample, indexed: [], listed: [] })),
   ];
 }

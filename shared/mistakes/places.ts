@@ -1,18 +1,16 @@
-/** Why a kind, a namespace or an ancestor has no entities. */
-import { pathFromJson, pathToJson } from "../datastore/values/key-json.ts";
-import type { Entity, PathElement } from "../datastore/wire/messages.ts";
+/** Why a kind, a namespace or a key has no entities. */
+import { pathToJson } from "../datastore/values/key-json.ts";
+import type { Entity } from "../datastore/wire/messages.ts";
 import { show } from "../input/json.ts";
 import type { Warning } from "../jobs/records/warnings.ts";
+import { describeNamespace } from "../selection/where/request-keys.ts";
 import { nearest, typoOf } from "./nearest.ts";
 import type { Probes } from "./probes.ts";
-import type { Subject } from "./subject.ts";
+import type { NamedKey, Subject } from "./subject.ts";
+import { likeStored } from "./types.ts";
 
 /** Each costs a read, and there may be millions. */
 export const MAX_NAMESPACES = 10;
-
-function placeOf(namespace: string): string {
-  return namespace === "" ? "the default namespace" : `the namespace ${show(namespace)}`;
-}
 
 /** A kind that is among `configured` is spelt right, and may well be empty. */
 export async function ofEmptyKind(
@@ -29,9 +27,10 @@ export async function ofEmptyKind(
   const near = isKnown || kind === undefined ? undefined : nearest(kind, [...kinds, ...configured]);
   const fixes = [
     near !== undefined && `Did you mean ${show(near)}?`,
-    holder !== undefined && `There are some in ${placeOf(holder)} (--namespace ${show(holder)}).`,
+    holder !== undefined &&
+      `There are some in ${describeNamespace(holder)} (--namespace ${show(holder)}).`,
   ].filter(Boolean);
-  const cause = `There are no entities${kind === undefined ? "" : ` of the kind ${show(kind)}`} in ${placeOf(namespace)}`;
+  const cause = `There are no entities${kind === undefined ? "" : ` of the kind ${show(kind)}`} in ${describeNamespace(namespace)}`;
   return [
     { cause, advice: fixes.join(" ") || "Check the spelling, the namespace and the database." },
   ];
@@ -72,41 +71,21 @@ export async function ofKindNowhere(
   return [{ cause: `There are no entities of the kind ${show(kind)} in ${place}`, advice }];
 }
 
-/** An ancestor may well have nothing under it. It is a mistake if a key that looks the same does. */
-export async function ofAncestor(
+/** A key may well have no entity at it or under it. It is a mistake if a key that looks the same does. */
+export async function ofKey(
   probes: Probes,
-  { kind, namespace = "", ancestor }: Subject,
+  { kind, namespace = "" }: Subject,
+  { path, isAncestor }: NamedKey,
   sample: Entity[],
 ): Promise<Warning[]> {
-  const path = pathFromJson(ancestor);
-  const stored = sample.map(({ key }) => key.path);
-  const meant = path.map((element, i) =>
-    likeStored(
-      element,
-      stored.flatMap((each) => each[i] ?? []),
-    ),
+  const meant = likeStored(
+    path,
+    sample.map(({ key }) => key.path),
   );
   const [given, other] = [show(pathToJson(path)), show(pathToJson(meant))];
   if (meant.every((element, i) => element === path[i])) return [];
   if (await probes.hasAny(namespace, kind, path)) return [];
   if (!(await probes.hasAny(namespace, kind, meant))) return [];
-  return [{ cause: `There is no ${show(kind)} under ${given}`, advice: `Did you mean ${other}?` }];
-}
-
-/** With the kind, and the choice between an id and a name, that stored keys have at its place. */
-function likeStored(element: PathElement, stored: PathElement[]): PathElement {
-  const kinds = stored.map((each) => each.kind);
-  const kind = kinds.includes(element.kind)
-    ? element.kind
-    : (nearest(element.kind, kinds) ?? element.kind);
-  const peers = stored.filter((each) => each.kind === kind);
-  const { id, name } = element;
-  if (id !== undefined && peers.some((each) => each.name !== undefined)) return { kind, name: id };
-  if (
-    name !== undefined &&
-    /^[1-9]\d{0,17}$/.test(name) &&
-    peers.some((each) => each.id !== undefined)
-  )
-    return { kind, id: name };
-  return kind === element.kind ? element : { ...element, kind };
+  const cause = `There is no ${isAncestor ? `${show(kind)} under` : "entity"} ${given}`;
+  return [{ cause, advice: `Did you mean ${other}?` }];
 }

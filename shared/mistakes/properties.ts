@@ -9,7 +9,7 @@ import { show } from "../input/json.ts";
 import type { Warning } from "../jobs/records/warnings.ts";
 import { nearest, typoOf } from "./nearest.ts";
 import type { Needs, Use } from "./subject.ts";
-import { respelt, spelt, typeOf } from "./types.ts";
+import { isAlike, respelt, spelt, typeOf } from "./types.ts";
 
 const MAX_SHOWN = 80;
 
@@ -38,9 +38,10 @@ export function judge(use: Use, evidence: Evidence): Warning[] {
   if (!isAnywhere(use.property, all)) return ofAbsence(use, evidence);
   // The same typo in a few entities makes a delete of all the others no safer.
   const isStray = use.widens && !isAnywhere(use.property, evidence.sample);
+  const ofWholeType = use.needs ? ofType(use, use.needs, evidence) : [];
   return [
     ...(isStray ? ofAbsence({ ...use, mayBeAbsent: true }, evidence) : []),
-    ...(use.needs ? ofType(use, use.needs, evidence) : []),
+    ...(ofWholeType.length > 0 ? ofWholeType : ofSpelling(use, all)),
     ...ofIndexing(use, all),
   ];
 }
@@ -107,6 +108,25 @@ function ofType({ property, widens }: Use, needs: Needs, evidence: Evidence): Wa
   const held = `${show(property)} ${isMixed ? "mostly " : ""}holds ${typeOf(stored)}`;
   const cause = `${held}, but ${but}: ${show(pathToJson(key.path))} has ${shown}`;
   return [{ cause, advice: ifOther + fixFor(property, stored, meant) }];
+}
+
+/** One value that is like none of those stored, but would be if it were spelt as they are. */
+function ofSpelling({ property, needs, widens }: Use, entities: Entity[]): Warning[] {
+  const home = entities[0]?.key.partitionId;
+  if (!needs?.isTyped || !home) return [];
+  const stored = entities.flatMap((entity) => valuesIn(entity, property));
+  const typed = new Set(needs.like.map((each) => spelt(each, home)));
+  for (const given of needs.like) {
+    if (stored.some((each) => isAlike(each, given))) continue;
+    const [meant] = stored.flatMap((each) => respelt(given, each, home) ?? []);
+    if (meant === undefined || typed.has(meant)) continue;
+    const cause = `${show(property)} holds nothing like ${cut(spelt(given, home))}`;
+    const effect = widens
+      ? "So that value leaves no entity out."
+      : "So that value matches nothing.";
+    return [{ cause, advice: `${effect} Did you mean ${cut(meant)}?` }];
+  }
+  return [];
 }
 
 function fixFor(property: string, stored: Value, meant: string | undefined): string {

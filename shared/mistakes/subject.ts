@@ -1,6 +1,7 @@
 /** What a job or a query takes for granted about the data. */
 import type { Database } from "../datastore/calls/database.ts";
-import type { Partition, Value } from "../datastore/wire/messages.ts";
+import { pathFromJson } from "../datastore/values/key-json.ts";
+import type { Key, Partition, Value } from "../datastore/wire/messages.ts";
 import { KEY_PROPERTY } from "../datastore/wire/names.ts";
 import { type Condition, conditionFromJson, isRange } from "../selection/where/conditions.ts";
 import type { Selection } from "../selection/where/schema.ts";
@@ -10,6 +11,8 @@ export interface Subject extends Selection {
   allNamespaces?: boolean;
   /** The selection is already known to hold entities, so its kind and its ancestor are right. */
   found?: boolean;
+  /** One of the keys that the job names in place of a selection. */
+  key?: Key;
   /** Besides those of the conditions. */
   uses?: Use[];
   /** Whether the job may give entities this property, so that none need have it yet. */
@@ -46,6 +49,11 @@ export interface Needs {
   ifOther: string;
 }
 
+export interface NamedKey {
+  path: Key["path"];
+  isAncestor?: boolean;
+}
+
 const NOTHING = "So the condition matches nothing.";
 export const USE_SCAN = "To take them in, set scan: true (--scan).";
 
@@ -56,6 +64,19 @@ export function usesOf(subject: Subject, home: Partition): Use[] {
       .filter(({ property }) => property !== KEY_PROPERTY)
       .map((condition) => useIn(condition, subject)),
     ...(subject.uses ?? []),
+  ];
+}
+
+/** The keys at which, or under which, entities are expected. Of a list it gives the first. */
+export function keysOf({ ancestor, key, where = [] }: Subject, home: Partition): NamedKey[] {
+  const equal = where
+    .map((json) => conditionFromJson(json, home))
+    .filter(({ property, op }) => property === KEY_PROPERTY && (op === "=" || op === "in"))
+    .flatMap(({ operands: [first] }) => (first?.valueType === "keyValue" ? first.keyValue : []));
+  return [
+    ...(ancestor === undefined ? [] : [{ path: pathFromJson(ancestor), isAncestor: true }]),
+    ...equal,
+    ...(key ? [key] : []),
   ];
 }
 

@@ -1,10 +1,12 @@
 import { z } from "zod";
 import { isProtected, type KindsConfig } from "../changes/settings.ts";
 import { pathFromJson } from "../datastore/values/key-json.ts";
+import type { Key } from "../datastore/wire/messages.ts";
 import { kindOf } from "../datastore/wire/names.ts";
 import { show } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
-import { about, type Configured, type Operation, workOn } from "../jobs/operation.ts";
+import { about, type Configured, type Operation, type Work, workOn } from "../jobs/operation.ts";
+import type { Subject } from "../mistakes/subject.ts";
 import { invalid } from "../runtime/status.ts";
 import { Selector } from "../selection/ranges/selector.ts";
 import { keyListSchema, keysSchema, MAX_KEY_LISTS } from "../selection/sources/key-list-schema.ts";
@@ -39,18 +41,14 @@ export const remove: Operation<Configured<KindsConfig>> = {
     const keys = spec.keys?.map((path) => ({ partitionId, path: pathFromJson(path) }));
     checkUnprotected(config, keys?.map(kindOf) ?? [spec.kind ?? ""]);
     if (spec.keyLists) {
-      const lists = keyListSource(spec.keyLists, partitionId, (kinds) =>
-        checkUnprotected(config, kinds),
-      );
+      const met: Key[] = [];
+      const lists = keyListSource(spec.keyLists, partitionId, (key) => {
+        checkUnprotected(config, [kindOf(key)]);
+        met.push(key);
+      });
       const decide = deleting((row) => !isProtected(config, kindOf(row.entity.key)));
-      return withDependants(
-        workOn(
-          sourceOf(spec, context, () => lists),
-          decide,
-        ),
-        spec,
-        context,
-      );
+      const source = sourceOf(spec, context, () => lists);
+      return aboutKeys(met, withDependants(workOn(source, decide), spec, context));
     }
     // Whatever depends on an entity is in its namespace, and so goes with it anyway.
     const wipe = !keys && spec.kind === undefined;
@@ -73,11 +71,19 @@ export const remove: Operation<Configured<KindsConfig>> = {
     );
     if (wipe) return about(spec, withDependants(work, { dryRun: spec.dryRun, wipe }, context));
     const whole = warningOfNever(withDependants(work, spec, context), spec, context);
-    if (!keys) return about(spec, whole);
-    const kinds = [...new Set(keys.map(kindOf))].slice(0, MAX_KINDS_CHECKED);
-    return { ...whole, subjects: () => kinds.map((kind) => ({ kind, namespace: spec.namespace })) };
+    return keys ? aboutKeys(keys, whole) : about(spec, whole);
   },
 };
+
+/** The same work, checked for mistakes in the first key of each of the first few kinds. */
+function aboutKeys(keys: Key[], work: Work): Work {
+  const subjects = (): Subject[] =>
+    [...new Set(keys.map(kindOf))].slice(0, MAX_KINDS_CHECKED).map((kind) => {
+      const key = keys.find((each) => kindOf(each) === kind);
+      return { kind, namespace: key?.partitionId.namespaceId, key };
+    });
+  return { ...work, subjects };
+}
 
 /** A field that is left out must never make a delete wider. */
 function checkScope(spec: z.infer<typeof deleteSchema>): void {

@@ -1,7 +1,9 @@
 /** Reading data, and printing it. */
 import { NOWHERE, pathToJson } from "../../../shared/datastore/values/key-json.ts";
+import { KEY_PROPERTY } from "../../../shared/datastore/wire/names.ts";
 import type { EntityView } from "../../../shared/entities/reads/view-schema.ts";
-import type { Json } from "../../../shared/input/json.ts";
+import { valuesOf } from "../../../shared/files/export/columns.ts";
+import { type Json, show } from "../../../shared/input/json.ts";
 import { count } from "../../../shared/runtime/format.ts";
 import { invalid } from "../../../shared/runtime/status.ts";
 import { readRequestKey } from "../../../shared/selection/where/request-keys.ts";
@@ -67,9 +69,16 @@ export function showQuery(kind: string, options: LookOptions): Promise<void> {
     const { entities, cursor, more } = answer;
     if (options.json) return print(options, answer, () => []);
 
-    const first = options.select ?? options.orderBy?.map((name) => name.replace(/^-/, "")) ?? [];
-    const { lines, hidden } = describeEntities(entities, first, screenWidth());
+    const { select, orderBy = [] } = options;
+    const sorts = orderBy.map((name) => name.replace(/^-/, ""));
+    const { lines, hidden } = describeEntities(entities, select ?? sorts, screenWidth());
     print(options, answer, () => lines);
+    for (const name of entities.length > 0 ? (select ?? []) : [])
+      if (entities.every((entity) => valuesOf(entity, [name])[0] === undefined))
+        note(printable(`None of these has ${show(name)}.`));
+    const needed = sorts.filter((name) => name !== KEY_PROPERTY).map(show);
+    if (needed.length > 0 && entities.length > 0)
+      note(printable(`The sort leaves out any entity with no indexed ${needed.join(" or ")}.`));
     const namespace = entities[0]?.namespace;
     if (namespace) note(printable(`These are in the namespace "${namespace}".`));
     if (hidden.length > 0) {

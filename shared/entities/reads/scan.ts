@@ -10,7 +10,8 @@ import type { Selection } from "../../selection/where/schema.ts";
 import { Cursors } from "./cursor.ts";
 import { present, type ReadServices } from "./present.ts";
 import { MAX_SCAN_LIMIT, type scanSchema, type splitSchema } from "./schema.ts";
-import type { scanViewSchema } from "./view-schema.ts";
+import type { scanViewSchema, splitViewSchema } from "./view-schema.ts";
+import { warningsOf } from "./warnings.ts";
 
 function sourceOf(
   { db }: ReadServices,
@@ -34,12 +35,12 @@ function sourceOf(
 }
 
 /** A cursor for each part. A small selection has only one. */
-export function splitSelection(
+export async function splitSelection(
   services: ReadServices,
   request: z.infer<typeof splitSchema>,
-): Promise<string[]> {
+): Promise<z.infer<typeof splitViewSchema>> {
   const { source, cursors } = sourceOf(services, request);
-  return withRetries(services, async () => {
+  const starts = await withRetries(services, async () => {
     const parts = await split(
       services.db,
       await source.open(services.db),
@@ -48,6 +49,7 @@ export function splitSelection(
     );
     return parts.flatMap(({ segments }) => (segments.length > 0 ? cursors.write(segments) : []));
   });
+  return { cursors: starts, warnings: await warningsOf(services, request, false) };
 }
 
 export async function scan(

@@ -25,7 +25,7 @@ export const scanViewSchema = z.object({
   entities: z.array(entityViewSchema),
   cursor: z.string().optional(),
 });
-export const splitViewSchema = z.object({ cursors: z.array(z.string()) });
+export const splitViewSchema = z.object({ cursors: z.array(z.string()), warnings: warningsSchema });
 export const countViewSchema = z.union([
   z.object({ count: z.number(), warnings: warningsSchema }),
   z.object({ cursor: z.string() }),

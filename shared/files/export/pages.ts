@@ -8,6 +8,7 @@ export async function* pagesOf(
   { entities }: UpkeepClient,
   selection: object,
   shape: object,
+  note: (text: string) => void,
 ): AsyncIterable<EntityView[]> {
   const reading = new Map<
     string,
@@ -21,7 +22,12 @@ export async function* pagesOf(
     page.catch(() => {});
     reading.set(from, page);
   };
-  for (const cursor of await entities.split({ ...selection, parts: PARTS })) read(cursor);
+  const { cursors, warnings = [] } = await entities.splitWithWarnings({
+    ...selection,
+    parts: PARTS,
+  });
+  for (const warning of warnings) note(`Warning: ${warning}`);
+  for (const cursor of cursors) read(cursor);
   while (reading.size > 0) {
     const page = await Promise.race(reading.values());
     reading.delete(page.from);

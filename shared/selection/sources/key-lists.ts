@@ -64,22 +64,25 @@ async function recordOf(db: Database, { id }: KeyList): Promise<KeyListRecord> {
   );
 }
 
-async function linesOf(db: Database, list: KeyList): Promise<string[]> {
-  const { data } = await recordOf(db, list);
+function linesIn({ data }: KeyListRecord): string[] {
   return inflateRawSync(Buffer.from(data, "base64")).toString().split("\n");
 }
 
-/** The entities that exist among the lists' keys. It holds one list at a time. `checkKinds` may refuse one. */
+/**
+ * The entities that exist among the lists' keys. It holds one list at a time. As it opens, `meet` is
+ * given the first key of each kind, and may refuse it.
+ */
 export function keyListSource(
   lists: KeyList[],
   partitionId: Partition,
-  checkKinds: (kinds: string[]) => void,
+  meet: (key: Key) => void,
 ): Source {
   let total = 0;
   const placed = lists.map((list) => {
     total += list.count;
     return { list, from: total - list.count, to: total };
   });
+  const keyOn = (line: string): Key => ({ partitionId, path: pathFromJson(JSON.parse(line)) });
   let latest: { list: KeyList; lines: string[] } | undefined;
   return {
     mayRepeat: false,
@@ -88,15 +91,19 @@ export function keyListSource(
     matches: () => true,
 
     async open(db) {
+      const met = new Set<string>();
       for (const [i, list] of lists.entries()) {
-        const { namespace, kinds, count } = await recordOf(db, list);
+        const record = await recordOf(db, list);
+        const { namespace, kinds, count } = record;
         if (namespace !== partitionId.namespaceId)
           throw invalid(
             `keyLists[${i}]: its keys are in ${describeNamespace(namespace)}, not in ${describeNamespace(partitionId.namespaceId)}`,
           );
         if (count !== list.count)
           throw invalid(`keyLists[${i}]: its count is ${count}, not ${list.count}`);
-        checkKinds(kinds);
+        if (kinds.every((kind) => met.has(kind))) continue;
+        for (const key of linesIn(record).map(keyOn))
+          if (!met.has(kindOf(key)) && met.add(kindOf(key))) meet(key);
       }
       return [{ type: "listed", from: 0, to: total }];
     },
@@ -106,11 +113,12 @@ export function keyListSource(
       const place = placed.find(({ to }) => segment.from < to);
       if (!place) throw new Error("a segment is beyond the last list of keys");
       const { list, from } = place;
-      const { lines } = latest?.list === list ? latest : { lines: await linesOf(db, list) };
+      const { lines } =
+        latest?.list === list ? latest : { lines: linesIn(await recordOf(db, list)) };
       latest = { list, lines };
       const keys = lines
         .slice(segment.from - from, Math.min(segment.to, segment.from + limit) - from)
-        .map((line) => ({ partitionId, path: pathFromJson(JSON.parse(line)) }));
+        .map(keyOn);
       const page = await keyPage(db, keys, (size) => [...listedAfter(segment, size), ...later]);
       return { ...page, head: () => listedHead(segment) };
     },
@@ -118,7 +126,8 @@ export function keyListSource(
     async among(db, keys) {
       const unlisted = new Set(keys.map(lineOf));
       for (const list of lists)
-        if (unlisted.size > 0) for (const line of await linesOf(db, list)) unlisted.delete(line);
+        if (unlisted.size > 0)
+          for (const line of linesIn(await recordOf(db, list))) unlisted.delete(line);
       return ({ entity }) => !unlisted.has(lineOf(entity.key));
     },
   };

@@ -100,15 +100,18 @@ function mapKeys(request: Request, visit: Visit): Request {
 function mapCondition(condition: unknown, at: string, visit: Visit): unknown {
   if (!Array.isArray(condition) || condition[0] !== KEY_PROPERTY || condition.length !== 3)
     return condition;
-  const map = (operand: unknown): unknown => {
-    if (typeof operand === "string") return { $key: visit(operand, at) };
+  const map = (operand: unknown, field: string): unknown => {
+    if (typeof operand === "string") return { $key: visit(operand, field) };
     return isObject(operand) && "$key" in operand
-      ? { ...operand, $key: visit(operand.$key, at) }
+      ? { ...operand, $key: visit(operand.$key, field) }
       : operand;
   };
   const [, op, operand] = condition;
   const isMany = (op === "in" || op === "not-in") && Array.isArray(operand);
-  return condition.with(2, isMany ? operand.map(map) : map(operand));
+  return condition.with(
+    2,
+    isMany ? operand.map((each, i) => map(each, `${at}[2][${i}]`)) : map(operand, at),
+  );
 }
 
 function mapWrite(write: unknown, at: string, visit: Visit): unknown {

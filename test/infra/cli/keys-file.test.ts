@@ -72,6 +72,18 @@ describe("delete --keys-file", () => {
     expect(await store.ids("A")).toEqual([kept]);
   });
 
+  it("warns of a misspelt kind, and of a name in place of an id", async () => {
+    const { job } = await start(rowsOf(["Member", 1], ["Team", 1]));
+    const { warnings } = await job([
+      ["Membr", 1],
+      ["Team", "1"],
+    ]);
+    expect(warnings.sort()).toEqual([
+      expect.stringContaining('Did you mean "Member"?'),
+      expect.stringContaining('Did you mean ["Team",1]?'),
+    ]);
+  });
+
   it("takes a pipe, and goes to its keys' namespace", async () => {
     const { upkeep } = await start(rowsOf(["A", 1]));
     await store.inNamespace("eu").put(rowsOf(["A", 1]));

@@ -42,6 +42,20 @@ describe("looking at data", () => {
     expect([shown.length, new Set([...left, ...shown]).size]).toEqual([2, 6]);
   });
 
+  it("says what an export, a sort or a choice of columns leaves out", async () => {
+    const { run } = await start([
+      [["A", 1], { visits: 1 }],
+      [{ namespace: "eu", path: ["A", 1] }, {}],
+    ]);
+    const noted = async (...args) => (await run(args)).stderr;
+    expect(await noted("export", "A", "--where", "vists > 0")).toContain('Did you mean "visits"?');
+    expect(await noted("export", "A", "--namespace=eu", "--columns=__key__")).toContain(
+      'does not say that its keys are in the namespace "eu"',
+    );
+    expect(await noted("query", "A", "--select=vists,visits")).toBe('None of these has "vists".\n');
+    expect(await noted("query", "A", "--order-by=-visits")).toContain('no indexed "visits"');
+  });
+
   it("spells each type so that it can be told from the others", async () => {
     const values = [
       5,
@@ -110,7 +124,8 @@ describe("looking at data", () => {
     const first = await run(args);
     expect(first.stdout).toBe('KEY      n\n["A",3]  3\n["A",2]  2\n');
     const last = await run([...args, "--cursor", /--cursor (\S+)/.exec(first.stderr)[1]]);
-    expect([last.stdout, last.stderr]).toEqual(['KEY      n\n["A",1]  1\n', ""]);
+    expect(last.stdout).toBe('KEY      n\n["A",1]  1\n');
+    expect(last.stderr).not.toContain("--cursor");
   });
 
   it("says where a key was not found, and refuses what it cannot read", async () => {

@@ -8,6 +8,8 @@ const scan = (...conditions) => ({ ...where(...conditions), scan: true });
 const MEMBR = /kind "Membr" in the default namespace\. Did you mean "Member"\?$/;
 const VISTS = /has the property "vists"\..* Did you mean "visits"\?$/;
 
+const TEAM_7 = /"team" holds nothing like .* mean \{"\$key":\["Team",7\]\}\?/;
+
 const NOTHING_FOUND = [
   [{ ...DELETE, kind: "Membr", all: true }, MEMBR],
   [{ ...DELETE, kind: "member", all: true }, /Did you mean "Member"/],
@@ -24,6 +26,15 @@ const NOTHING_FOUND = [
     /under \["Member","3"\]\. Did you mean \["Member",3\]/,
   ],
   [{ ...DELETE, ancestor: ["Membr", 3] }, /Did you mean \["Member",3\]/],
+  [
+    { type: "delete", keys: [["Member", "3"]] },
+    /no entity \["Member","3"\]\. Did you mean \["Member",3\]/,
+  ],
+  [where(["__key__", "=", { $key: ["Member", "3"] }]), /Did you mean \["Member",3\]/],
+  [where(["team", "=", { $key: ["Team", "7"] }]), TEAM_7],
+  [where(["team", "=", { $key: ["Teem", 7] }]), TEAM_7],
+  [where(["team", "=", { $key: { namespace: "eu", path: ["Team", 7] } }]), TEAM_7],
+  [where(["visits", "in", ["1", 99]]), /"visits" holds nothing like "1".* mean 1\?/],
   [where(["vists", ">", 5]), VISTS],
   [where(["vists", "!=", 5]), VISTS],
   [scan(["vists", "=", 5]), VISTS],
@@ -63,6 +74,7 @@ const EVERYTHING_FOUND = [
   [scan(["colour", "missing"]), /"missing" matches every entity/],
   [where(["visits", "!=", "5"]), /"!=" matches every such entity\. Did you mean 5\?/],
   [where(["team", "not-in", ["7"]]), /"not-in" matches every such entity/],
+  [where(["team", "!=", { $key: ["Team", "7"] }]), /leaves no entity out\. Did you mean/],
   [{ ...BACKFILL, set: { vists: 0 } }, /adds it as a new one\. Did you mean "visits"/],
 ];
 
@@ -78,6 +90,9 @@ const CORRECT = [
   scan(["note", "=", "y"]),
   scan(["home", "missing"]),
   { ...DELETE, ancestor: ["Member", 99] },
+  { type: "delete", keys: [["Member", "99"]] },
+  where(["team", "=", { $key: ["Team", 8] }]),
+  where(["team", "=", { $key: ["League", 7] }]),
   { ...PRUNE, property: "joined" },
   { ...PRUNE, property: "leftAt" },
   { ...NEWEST, per: "visits" },
