@@ -8,7 +8,7 @@ import { FAULT_NAMES } from "./faults/weather.ts";
 const SEEDS = 200;
 const MAX_SEEDS_TO_FIND = 300;
 
-describe("the fault simulator", () => {
+describe("the fault simulator", { timeout: 600_000 }, () => {
   it(`finds no broken promise in ${SEEDS} seeds, which have every story and every fault`, async () => {
     const met = new Set();
     for (const seed of range(SEEDS, (i) => i + 1)) {
@@ -17,7 +17,7 @@ describe("the fault simulator", () => {
       for (const name of [...names, ...Object.keys(struck)]) met.add(name);
     }
     expect([...met].sort()).toEqual([...Object.keys(STORIES), ...FAULT_NAMES].sort());
-  }, 600_000);
+  });
 
   it("replays a seed exactly", async () => {
     const [first, other, again] = [await simulate(6), await simulate(7), await simulate(6)];
