@@ -2,11 +2,11 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { node24 } from "../support/node24.mjs";
 import { PEERS } from "./processes.mjs";
 
-const dependencies = { node: "24", "@naturalcycles/datastore-lib": "4.20" };
-const node = join(PEERS, "node_modules", "node", "bin", "node");
-if (!existsSync(node)) {
+const dependencies = { "@naturalcycles/datastore-lib": "4.20" };
+if (!existsSync(join(PEERS, "node_modules"))) {
   mkdirSync(PEERS, { recursive: true });
   writeFileSync(join(PEERS, "package.json"), JSON.stringify({ dependencies }));
   execFileSync("npm", ["install", "--no-audit", "--no-fund", "--loglevel=error"], {
@@ -14,6 +14,6 @@ if (!existsSync(node)) {
     stdio: "inherit",
   });
 }
-execFileSync(node, [join(import.meta.dirname, "parts.mjs"), ...process.argv.slice(2)], {
+execFileSync(node24(), [join(import.meta.dirname, "parts.mjs"), ...process.argv.slice(2)], {
   stdio: "inherit",
 });

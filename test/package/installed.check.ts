@@ -5,6 +5,7 @@ import { promisify } from "node:util";
 import { expect, it } from "vitest";
 import { folderWith, ROOT, startNode } from "../support/cli.ts";
 import { runDeployed } from "../support/deployed.ts";
+import { node24 } from "../support/node24.mjs";
 
 const run = async (cwd, command, ...args) =>
   (await promisify(execFile)(command, args, { cwd, maxBuffer: 2 ** 26 })).stdout;
@@ -89,7 +90,7 @@ it("has types, and deploys an output that works alone on Node 24", async () => {
     expect.stringMatching(/^use.ts\(6,.*olderThen/),
   ]);
 
-  const [output, runtime] = [folderWith(), folderWith({ "package.json": "{}" })];
+  const output = folderWith();
   await upkeep("deploy", "--project=shop", "--region=us-central1", "--plan", "--out", output).ended;
   expect(readdirSync(join(output, "dist"))).toEqual(["console", "functions", "shared"]);
   await install(output, "--omit=dev");
@@ -98,8 +99,5 @@ it("has types, and deploys an output that works alone on Node 24", async () => {
       existsSync(join(output, "node_modules", name)),
     ),
   ).toEqual([]);
-  await install(runtime, "node@24");
-  const node = join(runtime, "node_modules", "node", "bin", "node");
-  expect(await run(runtime, node, "--version")).toMatch(/^v24\./);
-  await runDeployed({ output, node });
+  await runDeployed({ output, node: node24() });
 });
