@@ -23,7 +23,9 @@ export async function prepareOutput() {
 }
 
 export async function startFunction(name, port, variables, flags = []) {
-  const { UPKEEP_ONLY_CALLER: _, ...env } = environmentOf(SITE, name, {
+  // The bare function is never deployed, so it takes the lightest one's environment.
+  const deployed = name === "bare" ? "totals" : name;
+  const { UPKEEP_ONLY_CALLER: _, ...env } = environmentOf(SITE, deployed, {
     configFile: "upkeep.config.json",
   });
   const started = start(name, FRAMEWORK, [`--target=${name}`, `--port=${port}`, ...flags], {

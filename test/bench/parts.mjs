@@ -20,6 +20,12 @@ const RACES = {
   copy: {
     ...rivals({ work: "copy", dataset: "wide" }, "upkeep", "loop"),
     "ten times the size": upkeep({ work: "copy", dataset: "wide", size: 10 * SIZE }),
+    "ten times, on one instance's shards": upkeep({
+      work: "copy",
+      dataset: "wide",
+      size: 10 * SIZE,
+      maxShards: concurrency,
+    }),
   },
   /** Eight indexed properties make each delete dear to the store. */
   wide: rivals({ work: "delete", dataset: "wide" }, "upkeep", "limit"),
