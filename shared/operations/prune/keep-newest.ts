@@ -33,6 +33,12 @@ const stepSchema = z.object({
 });
 type Step = z.infer<typeof stepSchema>;
 
+/** Those of a page that are in one group. */
+interface Members {
+  name: GroupName;
+  ranks: string[];
+}
+
 /** A group that takes more than this to rank does so in steps of its own. */
 const RANKED_AT_ONCE = 1000;
 
@@ -97,6 +103,38 @@ export function keepNewest(spec: Keeping, count: number, context: JobContext): W
     return cutoff.rank;
   }
 
+  /** Which of `rows` are outranked as of now. Those of a group whose ranking is `unfinished` are not. */
+  async function judge(
+    db: Database,
+    rows: EntityResult[],
+    isOneQuery: boolean,
+  ): Promise<{ isOld(row: EntityResult): boolean; unfinished?: Step }> {
+    const namespace = rows[0]?.entity.key.partitionId.namespaceId ?? "";
+    const groups = groupsIn(namespace);
+    const ends = [rows[0], rows.at(-1)].flatMap((row) => row?.entity ?? []);
+    const members = new Map<string, Members>();
+    for (const { id, name, rank } of rows.flatMap((row) => placeOf(row) ?? []))
+      members.set(id, { name, ranks: [...(members.get(id)?.ranks ?? []), rank] });
+
+    const cutoffs = new Map<string, string>();
+    let unfinished: Step | undefined;
+    const settle = async ([id, { name, ranks }]: [string, Members]): Promise<void> => {
+      const cutoff =
+        isOneQuery && groups.isBetween(name, ends)
+          ? (ranks.sort().at(-count) ?? "")
+          : await cutoffOf(db, namespace, name, ranks);
+      if (typeof cutoff === "string") cutoffs.set(id, cutoff);
+      else unfinished ??= { namespace, group: name, ranking: cutoff };
+    };
+    await pMap(members, settle, { concurrency: PARALLEL_QUERIES });
+
+    const isOld = (row: EntityResult): boolean => {
+      const place = placeOf(row);
+      return place !== undefined && place.rank < (cutoffs.get(place.id) ?? "");
+    };
+    return { isOld, unfinished };
+  }
+
   return {
     open: source.open,
     estimate: source.estimate,
@@ -106,40 +144,22 @@ export function keepNewest(spec: Keeping, count: number, context: JobContext): W
 
       const page = await source.read(db, segments, limit);
       const { rows } = page.take(page.size);
-      const namespace = rows[0]?.entity.key.partitionId.namespaceId ?? "";
-      const groups = groupsIn(namespace);
-      const ends = [rows[0], rows.at(-1)].flatMap((row) => row?.entity ?? []);
-      const members = new Map<string, { name: GroupName; ranks: string[] }>();
-      for (const { id, name, rank } of rows.flatMap((row) => placeOf(row) ?? []))
-        members.set(id, { name, ranks: [...(members.get(id)?.ranks ?? []), rank] });
+      const judged = await judge(db, rows, !isRetried(segments[0]));
+      if (judged.unfinished) return stepPage(judged.unfinished, segments);
 
-      const cutoffs = new Map<string, string>();
-      let unfinished: Step | undefined;
-      const settle = async ([id, { name, ranks }]: [
-        string,
-        { name: GroupName; ranks: string[] },
-      ]): Promise<void> => {
-        const whole = !isRetried(segments[0]) && groups.isBetween(name, ends);
-        const cutoff = whole
-          ? (ranks.sort().at(-count) ?? "")
-          : await cutoffOf(db, namespace, name, ranks);
-        if (typeof cutoff === "string") cutoffs.set(id, cutoff);
-        else unfinished ??= { namespace, group: name, ranking: cutoff };
-      };
-      await pMap(members, settle, { concurrency: PARALLEL_QUERIES });
-      if (unfinished) return stepPage(unfinished, segments);
-
-      const isOld = (row: EntityResult): boolean => {
-        const place = placeOf(row);
-        return place !== undefined && place.rank < (cutoffs.get(place.id) ?? "");
-      };
+      const read = new Set(rows);
       return {
         ...page,
-        decide: (taken) =>
-          decided(
+        async decide(taken) {
+          // A cutoff says nothing of a row that was read after it, as a contended one is.
+          const { isOld } = taken.rows.every((row) => read.has(row))
+            ? judged
+            : await judge(db, taken.rows, false);
+          return decided(
             taken,
             taken.rows.filter(isOld).map((before) => ({ key: before.entity.key, before })),
-          ),
+          );
+        },
       };
     },
   };

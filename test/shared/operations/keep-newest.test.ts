@@ -139,3 +139,20 @@ it("keeps its number when the application deletes those that were to be kept", a
   await upkeep.run({ ...PRUNE, keepNewest: 5, maxShards: 1 });
   expect(await store.ids("Item")).toEqual([53, 54, 55, 56, 59]);
 });
+
+it.each([
+  ["keeps it if those that outranked it have gone", [2, 3], [1]],
+  ["deletes it if they have not", [], [2, 3]],
+])("ranks an entity again when it must be read under a lock, and %s", async (_, gone, left) => {
+  await store.put(range(3, (i) => [["Item", i + 1], { t: second(i) }]));
+  const upkeep = await startUpkeep(store, { pageSize: 1 });
+  upkeep.onPage(async (_, proceed, n) => {
+    if (n === 1) {
+      for (const id of gone) await store.remove(["Item", id]);
+      await store.put([[["Item", 1], { t: second(0), note: "edited" }]]);
+    }
+    return proceed();
+  });
+  await upkeep.run({ ...PRUNE, keepNewest: 2, maxShards: 1 });
+  expect(await store.ids("Item")).toEqual(left);
+});
