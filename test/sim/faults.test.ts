@@ -19,6 +19,13 @@ describe("the fault simulator", { timeout: 600_000 }, () => {
     expect([...met].sort()).toEqual([...Object.keys(STORIES), ...FAULT_NAMES].sort());
   });
 
+  it.each([
+    [2474, "a range that turns hot twice"],
+    [2639, "a prune by count that reads an entity under a lock"],
+  ])("finds no broken promise in seed %i, which has %s", async (seed) => {
+    expect((await simulate(seed)).broken).toEqual([]);
+  });
+
   it("replays a seed exactly", async () => {
     const [first, other, again] = [await simulate(6), await simulate(7), await simulate(6)];
     expect(again).toEqual(first);

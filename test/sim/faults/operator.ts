@@ -1,3 +1,4 @@
+import { CONTENTION } from "../../support/calls.ts";
 import { INTERNAL_FAULT } from "./store.ts";
 
 const ENDS = ["done", "failed", "cancelled"];
@@ -61,14 +62,18 @@ export class Operator {
     return jobs;
   }
 
-  /** Only INTERNAL, which Google asks not to retry for long, is a reason to fail by itself. */
+  /** The only reasons to fail are INTERNAL, which Google asks not to retry for long, and what looks just like a lock. */
   isUnfinished({ state, error, failures = [] }, { mayFail = /^$/ }) {
     const causes =
       failures.length > 0 && error?.status === "ABORTED" ? failures : [{ cause: error?.message }];
     const odd = causes.filter(({ cause }) => !mayFail.test(cause));
     if (state !== "failed" || odd.length === 0) return state === "cancelled";
-    if (!odd.every(({ cause }) => cause.includes(INTERNAL_FAULT)))
-      this.world.breaks("it finishes", `it failed for no good reason: ${odd[0].cause}`);
+    const isReason = ({ key, cause }) =>
+      cause.includes(INTERNAL_FAULT) ||
+      (key && cause === CONTENTION && this.world.store.seemedLocked(key));
+    const needless = odd.find((failure) => !isReason(failure));
+    if (needless)
+      this.world.breaks("it finishes", `it failed for no good reason: ${needless.cause}`);
     return true;
   }
 

@@ -28,6 +28,9 @@ export function virtualDatastore(clock, { indexes = [], tombstones, ...behaviour
 export class SimulatedStore {
   #overload = { untilMs: 0 };
   #hotUntilMs = 0;
+  /** When the range last turned hot, and by an entity's id, those times at which it was aborted under a lock. */
+  #hotSinceMs = 0;
+  #abortedIn = new Map();
   #groups;
   /** The most mutations in a commit, where the service calls more too big. */
   #most;
@@ -54,14 +57,30 @@ export class SimulatedStore {
     return method === "lookup" ? this.#lookup(request) : this.rpc[method](request);
   }
 
+  /** Whether the range cooled and turned hot again just as the entity was retried. No client can tell that from a lock on it. */
+  seemedLocked(path) {
+    return this.#abortedIn.get(String(path.at(-1)))?.size > 1;
+  }
+
+  #abortIfHot(request) {
+    const nowMs = this.clock.now();
+    if (this.weather.strikes("range hot")) {
+      if (nowMs >= this.#hotUntilMs) this.#hotSinceMs = nowMs;
+      this.#hotUntilMs = nowMs + this.dice.spread(500, 120_000);
+    }
+    if (nowMs >= this.#hotUntilMs) return;
+    for (const mutation of request.transaction ? theirs(request) : []) {
+      const { id, name = id } = keyOf(mutation).path.at(-1);
+      this.#abortedIn.set(name, (this.#abortedIn.get(name) ?? new Set()).add(this.#hotSinceMs));
+    }
+    throw fault("ABORTED", CONTENTION);
+  }
+
   async #faultyCommit(request) {
     const { clock, dice, weather } = this;
     if (request.mutations.length > this.#most && weather.note("commit too big"))
       throw fault("INVALID_ARGUMENT", "Transaction too big. Decrease transaction size.");
-    if (theirs(request).length > 0) {
-      if (weather.strikes("range hot")) this.#hotUntilMs = clock.now() + dice.spread(500, 120_000);
-      if (clock.now() < this.#hotUntilMs) throw fault("ABORTED", CONTENTION);
-    }
+    if (theirs(request).length > 0) this.#abortIfHot(request);
     if (weather.strikes("commit lands late")) {
       clock
         .sleep(dice.spread(10, 20_000))
