@@ -10,6 +10,7 @@ import { addBilled, type Billed, billFor, NOTHING_BILLED } from "./billed.ts";
 import { ConcurrencyMode, groupOf, groupsOf } from "./entity-groups.ts";
 import { checkNoneSkipped } from "./ignored-guards.ts";
 import { lookupInOrder, MAX_FRUITLESS_CALLS, noHeadway } from "./lookup.ts";
+import { rollBack } from "./rollback.ts";
 
 export interface Batch {
   rows: EntityResult[];
@@ -252,9 +253,8 @@ export class Database {
     try {
       return await act(transaction);
     } catch (error) {
-      // A rollback fails if the transaction has already ended, and an abandoned one expires.
-      await this.#call("commit", (rpc) => rpc.rollback({ ...this.#target, transaction })).catch(
-        () => {},
+      await rollBack(this.clock, (options) =>
+        this.#call("commit", (rpc) => rpc.rollback({ ...this.#target, transaction }, options)),
       );
       throw error;
     }

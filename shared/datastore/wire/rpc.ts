@@ -86,7 +86,7 @@ export interface DatastoreRpc {
     indexUpdates?: number;
     commitTime?: Timestamp | null;
   }>;
-  rollback(request: Target & { transaction: Buffer }): Promise<object>;
+  rollback(request: Target & { transaction: Buffer }, options?: CallOptions): Promise<object>;
   allocateIds(request: Target & { keys: Key[] }): Promise<{ keys: Key[] }>;
   reserveIds(request: Target & { keys: Key[] }): Promise<object>;
 }

@@ -71,3 +71,22 @@ it("gives a read the service's 60 seconds, and a probe 10", async () => {
     [60_000, 10_000],
   ]);
 });
+
+describe("a transaction that throws", () => {
+  it.each([
+    [["UNAVAILABLE", "DEADLINE_EXCEEDED"], 3, true],
+    [["INVALID_ARGUMENT"], 1, false],
+    [["UNAVAILABLE", "UNAVAILABLE", "UNAVAILABLE"], 3, false],
+  ])("after rollbacks that answer %j, has sent %i", async (refusals, sent, isEnded) => {
+    let [calls, ended] = [0, false];
+    const rollback = async (request) => {
+      if (refusals[calls++]) throw fault(refusals[calls - 1]);
+      await store.rpc.rollback(request);
+      ended = true;
+    };
+    const { beginTransaction } = store.rpc;
+    const db = new Database({ beginTransaction, rollback }, store.target);
+    await expect(db.transact(() => Promise.reject(new Error("mine")))).rejects.toThrow("mine");
+    expect([calls, ended]).toEqual([sent, isEnded]);
+  });
+});
