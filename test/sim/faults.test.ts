@@ -22,6 +22,8 @@ describe("the fault simulator", { timeout: 600_000 }, () => {
   it.each([
     [2474, "a range that turns hot twice"],
     [2639, "a prune by count that reads an entity under a lock"],
+    [6219, "a rollback that is refused"],
+    [6688, "an entity that keeps changing in a hot range"],
   ])("finds no broken promise in seed %i, which has %s", async (seed) => {
     expect((await simulate(seed)).broken).toEqual([]);
   });

@@ -1,8 +1,10 @@
 import { CONTENTION } from "../../support/calls.ts";
+import { idOf } from "./model.ts";
 import { INTERNAL_FAULT } from "./store.ts";
 
 const ENDS = ["done", "failed", "cancelled"];
 const MAX_RETRIES = 8;
+const KEEPS_CHANGING = 20;
 
 /** Someone who starts jobs over HTTP, meddles with them, and checks what they report. */
 export class Operator {
@@ -62,19 +64,25 @@ export class Operator {
     return jobs;
   }
 
-  /** The only reasons to fail are INTERNAL, which Google asks not to retry for long, and what looks just like a lock. */
+  /** The only reasons to fail are INTERNAL, which Google asks not to retry for long, and what looks just like contention. */
   isUnfinished({ state, error, failures = [] }, { mayFail = /^$/ }) {
     const causes =
       failures.length > 0 && error?.status === "ABORTED" ? failures : [{ cause: error?.message }];
     const odd = causes.filter(({ cause }) => !mayFail.test(cause));
     if (state !== "failed" || odd.length === 0) return state === "cancelled";
     const isReason = ({ key, cause }) =>
-      cause.includes(INTERNAL_FAULT) ||
-      (key && cause === CONTENTION && this.world.store.seemedLocked(key));
+      cause.includes(INTERNAL_FAULT) || (key && cause === CONTENTION && this.#seemedContended(key));
     const needless = odd.find((failure) => !isReason(failure));
     if (needless)
       this.world.breaks("it finishes", `it failed for no good reason: ${needless.cause}`);
     return true;
+  }
+
+  /** A hot range passes for contention if it returns for the entity's retry, or if the entity keeps changing meanwhile. */
+  #seemedContended(path) {
+    const spells = this.world.store.hotSpellsOf(path);
+    const rewrites = this.model.replaced.get(idOf(path))?.length ?? 0;
+    return spells > 1 || (spells === 1 && rewrites > KEEPS_CHANGING);
   }
 
   /** An entity that one job changes twice, as a cascade may, counts once. */

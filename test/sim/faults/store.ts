@@ -57,9 +57,9 @@ export class SimulatedStore {
     return method === "lookup" ? this.#lookup(request) : this.rpc[method](request);
   }
 
-  /** Whether the range cooled and turned hot again just as the entity was retried. No client can tell that from a lock on it. */
-  seemedLocked(path) {
-    return this.#abortedIn.get(String(path.at(-1)))?.size > 1;
+  /** In how many separate spells a hot range aborted the entity under a lock. */
+  hotSpellsOf(path) {
+    return this.#abortedIn.get(String(path.at(-1)))?.size ?? 0;
   }
 
   #abortIfHot(request) {
