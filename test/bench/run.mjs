@@ -14,6 +14,7 @@ if (!existsSync(join(PEERS, "node_modules"))) {
     stdio: "inherit",
   });
 }
-execFileSync(node24(), [join(import.meta.dirname, "parts.mjs"), ...process.argv.slice(2)], {
+const node = node24() ?? process.execPath;
+execFileSync(node, [join(import.meta.dirname, "parts.mjs"), ...process.argv.slice(2)], {
   stdio: "inherit",
 });

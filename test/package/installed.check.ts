@@ -63,7 +63,7 @@ it.each(Object.keys(SOURCES))(
   },
 );
 
-it("has types, and deploys an output that works alone on Node 24", async () => {
+it("has types, and deploys an output that works alone on Node 24", async ({ skip }) => {
   const { cwd, upkeep } = await projectFrom("tarball");
   writeFileSync(
     join(cwd, "use.ts"),
@@ -99,5 +99,8 @@ it("has types, and deploys an output that works alone on Node 24", async () => {
       existsSync(join(output, "node_modules", name)),
     ),
   ).toEqual([]);
-  await runDeployed({ output, node: node24() });
+  const node = node24();
+  await runDeployed({ output, node: node ?? process.execPath });
+  skip(!node, `it works on Node ${process.version}, but there is no Node 24 to try`);
+  expect(await run(output, node, "--version")).toMatch(/^v24\./);
 });

@@ -6,7 +6,7 @@ const PREFIX = join(import.meta.dirname, "..", "..", "node_modules", ".cache", "
 
 /**
  * The path of the Node that deployed functions run on: this one if it is 24, or else conda-forge's
- * build. Without micromamba to fetch that, it warns and gives this one.
+ * build. Without micromamba to fetch that, it warns and gives undefined.
  */
 export function node24() {
   if (process.version.startsWith("v24.")) return process.execPath;
@@ -19,6 +19,6 @@ export function node24() {
   } catch (error) {
     if (error.code !== "ENOENT") throw error;
     console.warn(`Running on Node ${process.version}. For Node 24, install it or micromamba.`);
-    return process.execPath;
+    return undefined;
   }
 }
