@@ -2,12 +2,7 @@
 import type { Database } from "../datastore/calls/database.ts";
 import { filter, KEYS_ONLY } from "../datastore/wire/filters.ts";
 import type { Entity, Key, Query, Value } from "../datastore/wire/messages.ts";
-import {
-  isReserved,
-  isReservedKind,
-  KEY_PROPERTY,
-  OWN_NAMESPACE,
-} from "../datastore/wire/names.ts";
+import { isApplicationNamespace, isReservedKind, KEY_PROPERTY } from "../datastore/wire/names.ts";
 import { bytesIfTooLongToIndex, entityBytes } from "../datastore/wire/size.ts";
 import { keyValue } from "../datastore/wire/values.ts";
 import { StatusError } from "../runtime/status.ts";
@@ -59,7 +54,7 @@ export class Probes {
   /** Undefined where they cannot be listed. */
   async namespaces(): Promise<string[] | undefined> {
     const names = await this.#names("", "__namespace__");
-    return names?.filter((name) => name !== OWN_NAMESPACE && !isReserved(name));
+    return names?.filter(isApplicationNamespace);
   }
 
   async kinds(namespace: string): Promise<string[]> {

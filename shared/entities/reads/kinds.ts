@@ -1,5 +1,5 @@
 import { KEYS_ONLY } from "../../datastore/wire/filters.ts";
-import { isReserved, OWN_NAMESPACE } from "../../datastore/wire/names.ts";
+import { isApplicationNamespace, isReserved } from "../../datastore/wire/names.ts";
 import { hasClass } from "../../runtime/errors.ts";
 import type { ReadServices } from "./present.ts";
 import type { KindList } from "./view-schema.ts";
@@ -29,9 +29,7 @@ export async function listKinds(
       properties: properties.flatMap(([kind, property = ""]) => (kind === name ? property : [])),
     });
     const names = kinds.flat().filter((name) => !isReserved(name));
-    const namespaces = spaces
-      .flat()
-      .filter((name) => name && name !== OWN_NAMESPACE && !isReserved(name));
+    const namespaces = spaces.flat().filter((name) => name && isApplicationNamespace(name));
     return {
       kinds: names.map(kindOf),
       complete: kinds.length < MAX_KINDS,

@@ -3,7 +3,7 @@
 import { z } from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { filter, KEYS_ONLY } from "../../datastore/wire/filters.ts";
-import { isReserved, KEY_PROPERTY, OWN_NAMESPACE } from "../../datastore/wire/names.ts";
+import { isApplicationNamespace, KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { keyValue } from "../../datastore/wire/values.ts";
 import { hasClass } from "../../runtime/errors.ts";
 import { StatusError } from "../../runtime/status.ts";
@@ -71,9 +71,7 @@ async function list(db: Database, after: z.infer<typeof storedPathSchema>): Prom
   const names = rows.map(({ entity }) => entity.key.path[0]?.name ?? "");
   const last = rows.at(-1)?.entity.key.path;
   const tags = [
-    ...names
-      .filter((name) => name !== OWN_NAMESPACE && !isReserved(name))
-      .map((namespace) => ({ namespace })),
+    ...names.filter(isApplicationNamespace).map((namespace) => ({ namespace })),
     ...(last && !finished ? [{ after: last }] : []),
   ];
   return tags.map((tag) => ({ type: "step", tag }));
