@@ -32,6 +32,19 @@ export function Warnings({ of: { warnings = [] } }: { of: Warned }): VNode {
   );
 }
 
+/** For a cell of a table. */
+export function WarningLines({ warnings = [] }: Warned): VNode {
+  return (
+    <>
+      {warnings.map((warning) => (
+        <small key={warning} class="hold">
+          {warning}
+        </small>
+      ))}
+    </>
+  );
+}
+
 /** Goes beside the state, so that a job with warnings does not pass for a clean one. */
 export function WarningsBadge({ job }: { job: Warned }): VNode | null {
   const warned = countWarnings(job);

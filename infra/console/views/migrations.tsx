@@ -8,7 +8,7 @@ import { Badge, When } from "../parts/figures.tsx";
 import { Card, Page } from "../parts/page.tsx";
 import { type Column, Table } from "../parts/table.tsx";
 import { sentence } from "../text/format.ts";
-import { Warnings, WarningsBadge } from "./job-findings.tsx";
+import { WarningLines, Warnings, WarningsBadge } from "./job-findings.tsx";
 
 const EXAMPLE = `migrations: {
   "001-default-plan": { type: "backfill", kind: "User", defaults: { plan: "free" } },
@@ -25,11 +25,7 @@ const COLUMNS: Column<MigrationJob>[] = [
           Step {step}, started <When time={createdAt} /> by {startedBy}
           {undone && ", and then undone"}
         </small>
-        {warnings?.map((warning) => (
-          <small key={warning} class="hold">
-            {warning}
-          </small>
-        ))}
+        <WarningLines warnings={warnings} />
       </>
     ),
   },

@@ -8,7 +8,7 @@ import { Badge, When } from "../parts/figures.tsx";
 import { Card, Page } from "../parts/page.tsx";
 import { type Column, Table } from "../parts/table.tsx";
 import { sentence, specLines } from "../text/format.ts";
-import { WarningsBadge } from "./job-findings.tsx";
+import { WarningLines, WarningsBadge } from "./job-findings.tsx";
 
 const EXAMPLE = `schedules: {
   nightly: {
@@ -85,11 +85,7 @@ function LastRun(run: ScheduleView["runs"][number]): VNode {
       <Badge state={outcome === "started" ? (state ?? outcome) : outcome} />{" "}
       <WarningsBadge job={run} />
       <small>{outcome === "skipped" ? "The run before it was still going." : error}</small>
-      {warnings?.map((warning) => (
-        <small key={warning} class="hold">
-          {warning}
-        </small>
-      ))}
+      <WarningLines warnings={warnings} />
     </>
   );
 }
