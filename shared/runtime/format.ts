@@ -3,6 +3,14 @@ export function count(number: number): string {
   return Math.round(number).toLocaleString("en-US");
 }
 
+export function counted(n: number, one: string, many: string): string {
+  return `${count(n)} ${n === 1 ? one : many}`;
+}
+
+export function countEntities(n: number): string {
+  return counted(n, "entity", "entities");
+}
+
 export function duration(ms: number): string {
   const seconds = Math.round(ms / 1000);
   if (seconds < 1) return "under 1s";

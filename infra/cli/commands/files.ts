@@ -5,7 +5,7 @@ import type { ImportOptions } from "../../../shared/files/import/index.ts";
 import { TYPES } from "../../../shared/files/parsing/row.ts";
 import type { JsonObject } from "../../../shared/input/json.ts";
 import { checkTimeZone } from "../../../shared/input/time-zone.ts";
-import { count } from "../../../shared/runtime/format.ts";
+import { countEntities } from "../../../shared/runtime/format.ts";
 import { invalid } from "../../../shared/runtime/status.ts";
 import * as flags from "../options/flags.ts";
 import { type TargetOptions, withTarget, withTargetFlags } from "../options/target.ts";
@@ -98,7 +98,7 @@ export function addFileCommands(program: Command): void {
         const exported = await reporting(!isPiped || !process.stdout.isTTY, (reporter) =>
           exportFile(client, kind, file, options, reporter),
         );
-        const summary = `export ${kind}: ${count(exported)} ${exported === 1 ? "entity" : "entities"}`;
+        const summary = `export ${kind}: ${countEntities(exported)}`;
         if (isPiped) note(printable(summary));
         else print(options, { exported, file }, () => [`${summary} to ${file}`]);
       }),

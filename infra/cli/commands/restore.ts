@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { count } from "../../../shared/runtime/format.ts";
+import { countEntities } from "../../../shared/runtime/format.ts";
 import { invalid } from "../../../shared/runtime/status.ts";
 import * as flags from "../options/flags.ts";
 import { type Target, withTarget } from "../options/target.ts";
@@ -81,7 +81,7 @@ async function fromExport(
   const { request, survey } = plan;
   if (request.existing === "replace" && !request.dryRun && !options.yes && survey.total > 0) {
     for (const warning of survey.warnings) note(printable(`warning: ${warning}`));
-    const entities = `${count(survey.total)} ${survey.total === 1 ? "entity" : "entities"}`;
+    const entities = countEntities(survey.total);
     note(`This replaces up to ${entities} with what the export has. It cannot be undone.`);
     await askToGoAhead();
   }

@@ -2,7 +2,7 @@ import { createInterface } from "node:readline/promises";
 import type { UpkeepClient } from "../../../shared/client/client.ts";
 import { subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { JobSpec } from "../../../shared/operations/job-spec.ts";
-import { count } from "../../../shared/runtime/format.ts";
+import { countEntities } from "../../../shared/runtime/format.ts";
 import { invalid, StatusError } from "../../../shared/runtime/status.ts";
 import { note, printable } from "./output.ts";
 
@@ -23,9 +23,7 @@ export async function confirm(
   // This also checks the spec, so that a mistake is reported before the question.
   const { total, warnings = [], spec: checked } = await client.estimateJob(spec);
   const scope =
-    total === undefined
-      ? "an uncounted number of entities"
-      : `up to ${count(total)} ${total === 1 ? "entity" : "entities"}`;
+    total === undefined ? "an uncounted number of entities" : `up to ${countEntities(total)}`;
   const more = spec.cascade
     ? ", and all that depends on them"
     : spec.descendants

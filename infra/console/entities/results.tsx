@@ -1,11 +1,10 @@
 /** A page of a selection's entities. */
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { count } from "../../../shared/runtime/format.ts";
+import { count, countEntities } from "../../../shared/runtime/format.ts";
 import { useLoad } from "../data/use-load.ts";
 import { Card } from "../parts/page.tsx";
 import { Pager } from "../parts/table.tsx";
-import { entities } from "../text/format.ts";
 import { Warnings } from "../views/job-findings.tsx";
 import { type SelectionForm, selectionOf } from "../views/job-form.ts";
 import { go, type Listing } from "./address.ts";
@@ -84,7 +83,7 @@ function summaryOf(n: number, more: boolean, { orderBy, cursor, where, scan }: L
   const sorted = orderBy.replace(/^-/, "");
   const found =
     n > 0
-      ? `${entities(n)}${more || cursor ? " on this page" : ""}.`
+      ? `${countEntities(n)}${more || cursor ? " on this page" : ""}.`
       : more
         ? "None found yet. Next reads on."
         : `No ${cursor ? "more " : ""}entities match.`;

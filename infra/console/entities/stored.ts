@@ -1,6 +1,7 @@
 /** What a value's JSON spelling says of how it is stored. */
+
 import { isObject, type Json } from "../../../shared/input/json.ts";
-import { count } from "../../../shared/runtime/format.ts";
+import { counted } from "../../../shared/runtime/format.ts";
 import { distinct, plain } from "../text/format.ts";
 
 export interface Stored {
@@ -22,7 +23,7 @@ export function storedOf(json: unknown): Stored {
   if (Array.isArray(json))
     return {
       type: "list",
-      text: some(json.length, "value", "values"),
+      text: counted(json.length, "value", "values"),
       members: [...json.entries()],
     };
   if (!isObject(json)) return { type: "boolean", text: String(json) };
@@ -42,7 +43,7 @@ export function storedOf(json: unknown): Stored {
   if ($key !== undefined) return keyOf($key);
   const { key, properties } = isObject($entity) ? $entity : { key: undefined, properties: json };
   const members = Object.entries(properties ?? {});
-  const size = some(members.length, "property", "properties");
+  const size = counted(members.length, "property", "properties");
   return { type: "entity", text: key ? `${keyOf(key).text}, with ${size}` : size, members };
 }
 
@@ -70,8 +71,4 @@ export function keyText(path: Json[]): string {
 
 export function kindIn(path: Json[]): string {
   return String(path.at(-2));
-}
-
-export function some(n: number, one: string, many: string): string {
-  return `${count(n)} ${n === 1 ? one : many}`;
 }

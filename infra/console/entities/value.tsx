@@ -1,10 +1,10 @@
 /** One stored value as text, cut short: laying out a megabyte would hold up the page for seconds. */
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { count } from "../../../shared/runtime/format.ts";
+import { count, counted } from "../../../shared/runtime/format.ts";
 import { distinct } from "../text/format.ts";
 import { entityHref } from "./address.ts";
-import { type Stored, some, storedOf } from "./stored.ts";
+import { type Stored, storedOf } from "./stored.ts";
 
 const BRIEF = 100;
 const AT_FIRST = 500;
@@ -87,5 +87,5 @@ function cut(text: string, length: number): string {
 
 function bytesIn(base64: string): string {
   const padding = base64.slice(-2).split("=").length - 1;
-  return some((3 * base64.length) / 4 - padding, "byte", "bytes");
+  return counted((3 * base64.length) / 4 - padding, "byte", "bytes");
 }

@@ -17,10 +17,6 @@ export function fromNow(time: string): string {
     : "just now";
 }
 
-export function entities(n: number): string {
-  return `${count(n)} ${n === 1 ? "entity" : "entities"}`;
-}
-
 export function rate(perSecond: number): string {
   return `${perSecond < 10 ? figure(perSecond) : count(perSecond)}/s`;
 }

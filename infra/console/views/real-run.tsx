@@ -3,14 +3,14 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { JobView } from "../../../shared/jobs/view/schema.ts";
-import { count, money } from "../../../shared/runtime/format.ts";
+import { count, countEntities, money } from "../../../shared/runtime/format.ts";
 import { get, path, startJob } from "../data/api.ts";
 import { useAction } from "../data/use-action.ts";
 import { usePoll } from "../data/use-poll.ts";
 import { Confirm } from "../parts/confirm.tsx";
 import { Field } from "../parts/fields.tsx";
 import { Problem } from "../parts/page.tsx";
-import { entities, fromNow, sentence, specLines } from "../text/format.ts";
+import { fromNow, sentence, specLines } from "../text/format.ts";
 import { Warnings } from "./job-findings.tsx";
 
 /** Of 20 jobs each. Every job that is looked at costs a read. */
@@ -58,9 +58,9 @@ export function RealRun({ job }: { job: JobView }): VNode | null {
       act={confirm}
     >
       <p>
-        The dry run, {fromNow(job.createdAt)}, found {entities(job.counts.changed)} to {verbOf(job)}
-        , for about {money(job.realRun?.price ?? job.price)}. The job takes those that match when it
-        runs.
+        The dry run, {fromNow(job.createdAt)}, found {countEntities(job.counts.changed)} to{" "}
+        {verbOf(job)}, for about {money(job.realRun?.price ?? job.price)}. The job takes those that
+        match when it runs.
       </p>
       {lossesOf(job).map((loss) => (
         <p key={loss} class="notice problem">
