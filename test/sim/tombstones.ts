@@ -1,7 +1,7 @@
-import { ByteStore } from "../../infra/local/datastore/storage/byte-store.ts";
+import { MemoryBytes, placeOf } from "./memory-bytes.ts";
 
 /** Production keeps a deleted row until it compacts, and a scan must step over it. This counts those steps. */
-export class TombstoneStore extends ByteStore {
+export class TombstoneStore extends MemoryBytes {
   crossed = 0;
   /** In order. */
   #tombstones = [];
@@ -21,7 +21,7 @@ export class TombstoneStore extends ByteStore {
     this.#changes = [];
     const result = super.atomically(write);
     for (const [key, isDeleted] of this.#changes) {
-      const at = this.#placeOf(key);
+      const at = placeOf(this.#tombstones, key);
       const wasDeleted = this.#tombstones[at] === key;
       if (isDeleted && !wasDeleted) this.#tombstones.splice(at, 0, key);
       if (wasDeleted && !isDeleted) this.#tombstones.splice(at, 1);
@@ -29,28 +29,18 @@ export class TombstoneStore extends ByteStore {
     return result;
   }
 
-  *keys(from, to, reverse, transaction) {
+  *keys(from, to, reverse) {
     if (from >= to) return;
-    let at = this.#placeOf(reverse ? to : from);
+    let at = placeOf(this.#tombstones, reverse ? to : from);
     const stepTo = (key) => {
-      const next = this.#placeOf(key);
+      const next = placeOf(this.#tombstones, key);
       this.crossed += Math.abs(next - at);
       at = next;
     };
-    for (const key of super.keys(from, to, reverse, transaction)) {
+    for (const key of super.keys(from, to, reverse)) {
       stepTo(key);
       yield key;
     }
     stepTo(reverse ? from : to);
-  }
-
-  #placeOf(key) {
-    let [low, high] = [0, this.#tombstones.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.#tombstones[middle] < key) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }

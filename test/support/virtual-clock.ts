@@ -5,8 +5,9 @@ import { setImmediate } from "node:timers/promises";
 export class VirtualClock {
   #sleepers = [];
 
-  constructor(nowMs = Date.parse("2026-06-01T12:00:00Z")) {
-    this.nowMs = nowMs;
+  /** `settle` resolves once everything that can run has run. */
+  constructor(nowMs = Date.parse("2026-06-01T12:00:00Z"), settle = setImmediate) {
+    Object.assign(this, { nowMs, settle });
   }
 
   now = () => this.nowMs;
@@ -27,7 +28,7 @@ export class VirtualClock {
   /** Lets `ms` pass, or less if `done` comes true. */
   async run(ms, done = () => false) {
     const endMs = this.nowMs + ms;
-    for (await setImmediate(); !done(); await setImmediate()) {
+    for (await this.settle(); !done(); await this.settle()) {
       if (!(this.#sleepers.at(-1)?.atMs <= endMs)) {
         this.nowMs = endMs;
         return;

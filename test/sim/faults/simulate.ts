@@ -3,6 +3,7 @@ import { VirtualClock } from "../../support/virtual-clock.ts";
 import { Dice } from "./dice.ts";
 import { Model } from "./model.ts";
 import { Operator } from "./operator.ts";
+import { settling } from "./settle.ts";
 import { STORIES } from "./stories/index.ts";
 import { Weather } from "./weather.ts";
 import { World } from "./world.ts";
@@ -16,7 +17,7 @@ const TIME_TO_TELL_MS = 4_000_000;
 
 /** Plays one or two stories side by side, and gives the promises that were broken. */
 export async function simulate(seed, sabotage = {}, among = Object.keys(STORIES)) {
-  const [clock, dice] = [new VirtualClock(), new Dice(seed)];
+  const [clock, dice] = [new VirtualClock(undefined, settling()), new Dice(seed)];
   const weather = new Weather(dice, clock);
   const names = dice.times(1, 2, () => dice.pick(among));
   const stories = names.map((name, i) => STORIES[name](dice, `n${i}`, clock.now()));

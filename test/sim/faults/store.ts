@@ -1,10 +1,10 @@
 import { datastoreService } from "../../../infra/local/datastore/service.ts";
-import { ByteStore } from "../../../infra/local/datastore/storage/byte-store.ts";
 import { entityCodec, Table } from "../../../infra/local/datastore/storage/table.ts";
 import { EntityGroupLimits } from "../../../infra/local/datastore/writes/entity-groups.ts";
 import { Transactions } from "../../../infra/local/datastore/writes/transactions.ts";
 import { protosOf } from "../../../infra/local/servers/grpc-server.ts";
 import { CONTENTION, fault, keyOf, QUOTA, theirs } from "../../support/calls.ts";
+import { MemoryBytes } from "../memory-bytes.ts";
 import { TombstoneStore } from "../tombstones.ts";
 
 const CODEC = entityCodec(protosOf("@google-cloud/datastore"));
@@ -12,9 +12,9 @@ const REFUSALS = ["UNAVAILABLE", "DEADLINE_EXCEEDED", "RESOURCE_EXHAUSTED", "CAN
 export const INTERNAL_FAULT = "an injected internal error";
 const READ_TIMEOUT_MS = 60_000;
 
-/** The embedded Datastore without its server, on any clock. */
+/** The embedded Datastore without its server or its file, on any clock. */
 export function virtualDatastore(clock, { indexes = [], tombstones, ...behaviour } = {}) {
-  const bytes = tombstones ? new TombstoneStore() : new ByteStore();
+  const bytes = tombstones ? new TombstoneStore() : new MemoryBytes();
   const transactions = new Transactions(bytes, clock);
   const rpc = datastoreService(new Table(bytes, CODEC, indexes), transactions, clock, behaviour);
   const close = () => {
