@@ -21,7 +21,7 @@ export function resumeAfter(
   nowMs: number,
 ): Job["resume"] {
   const { resume, tally, asOfMs = previous.createdAtMs } = previous;
-  const isSame = fingerprint(normalized(engine, spec)) === fingerprint(previous.spec);
+  const isSame = hasSpec(engine, previous, spec);
   if (!isSame || previous.spec.dryRun || previous.undoneBy || nowMs < asOfMs) return undefined;
 
   const reachedMs =
@@ -35,10 +35,15 @@ export function resumeAfter(
 }
 
 /** Whether an earlier run has shown that the names in `spec` are right. */
-export function isProven(previous: Job, spec: Record<string, unknown>): boolean {
+export function isProven(engine: Engine, previous: Job, spec: Record<string, unknown>): boolean {
   const { counts, findings } = previous.tally;
   const worked = previous.proven || (counts.changed > 0 && !findings.warnings?.length);
-  return worked && fingerprint(spec) === fingerprint(previous.spec);
+  return worked && hasSpec(engine, previous, spec);
+}
+
+/** A job stores its keys as lists, however the config spells them. */
+function hasSpec(engine: Engine, job: Job, spec: Record<string, unknown>): boolean {
+  return fingerprint(normalized(engine, spec)) === fingerprint(job.spec);
 }
 
 /** A job's rate can be changed while it runs, and selects nothing. */

@@ -71,7 +71,7 @@ export function runSchedule(
     try {
       const asOfMs = Math.min(tickMs, clock.now());
       const resume = previous && resumeAfter(engine, previous.value, spec, asOfMs);
-      const proven = (previous && isProven(previous.value, spec)) || undefined;
+      const proven = (previous && isProven(engine, previous.value, spec)) || undefined;
       plan = await planJob(engine, spec, { asOfMs, schedule: name, resume, proven });
     } catch (error) {
       if (isRefusedPlan(error))

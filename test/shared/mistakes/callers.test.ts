@@ -1,4 +1,5 @@
 import { expect, it } from "vitest";
+import { encodeLegacyKey } from "../../../shared/datastore/wire/url-safe-key.ts";
 import { UpkeepClient } from "../../../shared/index.ts";
 import { at } from "../../support/awkward.ts";
 import { fault } from "../../support/calls.ts";
@@ -160,6 +161,21 @@ it.each([0, 3])(
     }
   },
 );
+
+it("keeps a schedule with a URL-safe key quiet after it has pruned everything", async () => {
+  const ancestor = encodeLegacyKey(store.key(["Club", 1]));
+  const schedules = { nightly: daily({ ...PRUNE, property: "closed", ancestor, scan: true }) };
+  const upkeep = await startUpkeep(store, { config: { schedules } });
+  await store.put([
+    [["Club", 1], {}],
+    [["Club", 1, "Member", 1], { closed: at("2020-01-01T00:00:00Z") }],
+  ]);
+  for (const changed of [1, 0, 0]) {
+    upkeep.skewMs += 1000;
+    const job = await upkeep.finish((await upkeep.post("/schedules/nightly:run")).body.job);
+    expect([job.counts.changed, job.warnings]).toEqual([changed, undefined]);
+  }
+});
 
 it("shows a warning before it asks, and on the job with --yes", async () => {
   const upkeep = await startUpkeep(store);
