@@ -1,45 +1,77 @@
-import { describe, expect, it } from "vitest";
+import { beforeAll, describe, expect, it } from "vitest";
 import { range } from "../support/stores.ts";
+import { playable, playedBy } from "./faults/coverage.ts";
 import { SABOTAGES } from "./faults/sabotage.ts";
 import { simulate } from "./faults/simulate.ts";
 import { STORIES } from "./faults/stories/index.ts";
+import { SNAPSHOTS } from "./faults/stories/upgrade.ts";
 import { FAULT_NAMES } from "./faults/weather.ts";
 
-const SEEDS = 200;
+const SEEDS = 8 * Object.keys(STORIES).length;
 const MAX_SEEDS_TO_FIND = 300;
+const TIMEOUT_MS = 600_000;
 
-describe("the fault simulator", { timeout: 600_000 }, () => {
-  it(`finds no broken promise in ${SEEDS} seeds, which have every story and every fault`, async () => {
-    const met = new Set();
-    for (const seed of range(SEEDS, (i) => i + 1)) {
-      const { broken, names, struck } = await simulate(seed);
-      expect(broken, `see it with: npm run sim -- ${seed}`).toEqual([]);
-      for (const name of [...names, ...Object.keys(struck)]) met.add(name);
-    }
+/** The runs of seeds 1 to `count`, without their logs. */
+async function play(count, among) {
+  const runs = [];
+  for (const seed of range(count, (i) => i + 1))
+    runs.push({ ...(await simulate(seed, {}, among)), seed, lines: [] });
+  return runs;
+}
+
+const failuresOf = (runs) =>
+  runs.flatMap(({ seed, broken: [first] }) => (first ? { seed, ...first } : []));
+
+describe(`the fault simulator's first ${SEEDS} seeds`, () => {
+  let runs;
+  beforeAll(async () => {
+    runs = await play(SEEDS);
+  }, TIMEOUT_MS);
+
+  it("break no promise", () => {
+    expect(failuresOf(runs), "see one with: npm run sim -- SEED").toEqual([]);
+  });
+
+  it("have every story and every fault", () => {
+    const met = new Set(
+      runs.flatMap(({ played, struck }) => [...played.names, ...Object.keys(struck)]),
+    );
     expect([...met].sort()).toEqual([...Object.keys(STORIES), ...FAULT_NAMES].sort());
   });
 
-  it.each([
-    [2474, "a range that turns hot twice"],
-    [2639, "a prune by count that reads an entity under a lock"],
-    [6219, "a rollback that is refused"],
-    [6688, "an entity that keeps changing in a hot range"],
-  ])("finds no broken promise in seed %i, which has %s", async (seed) => {
-    expect((await simulate(seed)).broken).toEqual([]);
+  it("play every type of job, every field of its spec and every setting", () => {
+    const played = new Set(runs.flatMap((run) => playedBy(run.played)));
+    expect(playable()).toEqual(
+      expect.arrayContaining(["doctor", "copy.existing=keep", "config.kinds.*.unique"]),
+    );
+    expect(playable().filter((name) => !played.has(name))).toEqual([]);
+  });
+
+  it("split shards that came from splits", () => {
+    const depths = runs.map(({ played }) => played.deepestSplit);
+    expect(depths).toEqual(expect.arrayContaining([0, 1, 2]));
+  });
+});
+
+describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
+  it("finishes every job that the last release left", async () => {
+    const runs = await play(SNAPSHOTS.length, ["upgrade"]);
+    expect(failuresOf(runs), "see one with: SIM_STORIES=upgrade npm run sim -- SEED").toEqual([]);
+    expect(new Set(runs.map(({ played }) => played.variant)).size).toBe(SNAPSHOTS.length);
   });
 
   it("replays a seed exactly", async () => {
     const [first, other, again] = [await simulate(6), await simulate(7), await simulate(6)];
-    expect(again).toEqual(first);
+    expect([again.trace, again.lines]).toEqual([first.trace, first.lines]);
     expect(other.lines).not.toEqual(first.lines);
   });
 
-  it.each(SABOTAGES)("notices when %s", async (_, promise, sabotage, among = undefined) => {
+  it.each(SABOTAGES)("notices when %s", async (_, report, sabotage, among = undefined) => {
     let found;
     for (let seed = 1; seed <= MAX_SEEDS_TO_FIND && !found; seed++)
-      found = (await simulate(seed, sabotage, among)).broken.find(
-        (each) => each.promise === promise,
-      );
-    expect(found).toMatchObject({ promise });
+      found = (await simulate(seed, sabotage, among)).broken
+        .map(({ promise, how }) => `${promise}: ${how}`)
+        .find((each) => report.test(each));
+    expect(found).toMatch(report);
   });
 });

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual as same } from "node:util";
 import { guard } from "../../../shared/datastore/calls/database.ts";
 import { pathToJson } from "../../../shared/datastore/values/key-json.ts";
 import { isConflict } from "../../../shared/runtime/errors.ts";
@@ -60,6 +61,8 @@ export class Application {
         : this.edit(entity);
     // It may have to wait for a lock, and is then no longer sure what it replaces.
     const row = await store.row(path);
+    // Datastore takes that for no write at all, and keeps the version.
+    if (row && same(store.plain(row.entity), properties)) return;
     const mutation =
       properties === DELETE
         ? { delete: store.key(path) }
@@ -70,10 +73,6 @@ export class Application {
       if (isConflict(error)) return;
       throw error;
     }
-    const { replaced } = this.model;
-    const before = entities.get(idOf(path)) ?? { path, properties: DELETE };
-    replaced.set(idOf(path), [...(replaced.get(idOf(path)) ?? []), before]);
-    world.log(`application ${properties ? "writes" : "deletes"} ${idOf(path)}`);
-    this.model.set(path, properties, "application");
+    this.model.noteApplicationWrite(path, properties);
   }
 }

@@ -1,9 +1,9 @@
-import { seeded } from "../../support/virtual-clock.ts";
+import { createHash } from "node:crypto";
 
 /** Every choice of a run, from one seed. */
 export class Dice {
   constructor(seed) {
-    this.random = seeded(seed);
+    this.random = sfc32(createHash("md5").update(String(seed)).digest());
   }
 
   chance = (part) => part > 0 && this.random() < part;
@@ -13,4 +13,19 @@ export class Dice {
   spread = (least, most) => least * (most / least) ** this.random();
   times = (least, most, make) =>
     Array.from({ length: this.between(least, most) }, (_, i) => make(i));
+  /** For a field that may be left out. */
+  maybe = (part, ...choices) => (this.chance(part) ? this.pick(choices) : undefined);
+}
+
+/** Chris Doty-Humphrey's "small fast counting" generator. A run draws some 20,000 numbers. */
+function sfc32(bytes) {
+  let [a, b, c, count] = [0, 4, 8, 12].map((at) => bytes.readInt32BE(at));
+  return () => {
+    const next = (a + b + count) | 0;
+    count = (count + 1) | 0;
+    a = b ^ (b >>> 9);
+    b = (c + (c << 3)) | 0;
+    c = (((c << 21) | (c >>> 11)) + next) | 0;
+    return (next >>> 0) / 2 ** 32;
+  };
 }

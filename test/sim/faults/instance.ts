@@ -29,7 +29,7 @@ export class Instance {
         try {
           return await answer(...request);
         } finally {
-          if (method === "commit" && weather.strikes("killed after a commit")) this.#die();
+          if (method === "commit" && weather.strikes("killed after a commit")) this.die();
           await this.#wait(dice.between(2, 20));
         }
       };
@@ -60,15 +60,15 @@ export class Instance {
     return Promise.race([answering(), this.#died]);
   }
 
+  die() {
+    this.dead = true;
+    this.#died.open({ status: 503 });
+  }
+
   async #wait(ms) {
     const { clock, dice, weather } = this.world;
     await clock.sleep(ms + (weather.strikes("instance frozen") ? dice.spread(5000, 200_000) : 0));
-    if (weather.strikes("instance killed")) this.#die();
+    if (weather.strikes("instance killed")) this.die();
     if (this.dead) await gate();
-  }
-
-  #die() {
-    this.dead = true;
-    this.#died.open({ status: 503 });
   }
 }

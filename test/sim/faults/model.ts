@@ -28,14 +28,19 @@ export class Model {
   /** How many have been started. */
   jobs = 0;
   onRead = () => {};
+  /** The model that judges a commit. Jobs that run on the same entities each have their own. */
+  judgeOf = () => this;
+  #lastChanges = new Map();
 
-  constructor(world, namespace) {
+  constructor(world, namespace, projectId = TARGET.projectId) {
     Object.assign(this, { world, namespace });
-    const db = new Database(world.store.rpc, TARGET);
-    const parts = { rpc: world.store.rpc, target: TARGET, db, home: db.partition(namespace) };
+    const target = { ...TARGET, projectId };
+    const db = new Database(world.store.rpc, target);
+    const parts = { rpc: world.store.rpc, target, db, home: db.partition(namespace) };
     this.store = Object.assign(new Store(), parts);
-    world.models.set(namespace, this);
   }
+
+  lastChangeOf = (path) => this.#lastChanges.get(idOf(path));
 
   all = (kind) => [...this.entities.values()].filter(({ path }) => !kind || path.at(-2) === kind);
 
@@ -50,18 +55,28 @@ export class Model {
     this.rule.seen?.();
   }
 
+  noteApplicationWrite(path, properties) {
+    const id = idOf(path);
+    const before = this.entities.get(id) ?? { path, properties: DELETE };
+    this.replaced.set(id, [...(this.replaced.get(id) ?? []), before]);
+    this.world.log(`application ${properties ? "writes" : "deletes"} ${id}`);
+    this.set(path, properties, "application");
+  }
+
   begin(rule) {
+    this.#lastChanges.clear();
     Object.assign(this, { rule, changes: [], replaced: new Map(), stopped: false });
     this.initial = new Map(this.entities);
     rule.seen?.();
   }
 
-  judgeCommit(mutations) {
+  /** `whole` is the commit's part in all namespaces. */
+  judgeCommit(mutations, whole = mutations) {
     for (const mutation of mutations) this.#judge(mutation);
     const changes = this.changes.slice(-mutations.length);
     for (const { id, path, before, after } of changes)
       if (!same(before, after) && !path.at(-2).endsWith("History")) this.untold.add(id);
-    this.rule.committed?.(changes);
+    this.rule.committed?.(changes, whole);
   }
 
   #judge(mutation) {
@@ -76,13 +91,14 @@ export class Model {
     if (this.stopped && !this.rule.hasWriters)
       this.world.breaks("only what was asked", `${id} was written after a stop`);
     this.changes.push({ id, path, before: entity.properties, after, job: this.jobs });
+    this.#lastChanges.set(id, this.changes.at(-1));
     this.set(path, after, "job");
   }
 
   #brokenBy(id, entity, after) {
     const { fate, allows = (state) => same(fate(state), after), once } = this.rule;
-    const again = entity.by === "job" && this.changes.some((change) => change.id === id);
-    if (once && this.changes.some((change) => change.id === id)) return "exactly once";
+    const again = entity.by === "job" && this.#lastChanges.has(id);
+    if (once && this.#lastChanges.has(id)) return "exactly once";
     if (allows(entity, after)) return undefined;
     if (this.replaced.get(id)?.some((earlier) => allows(earlier, after)))
       return "the application wins";
@@ -95,14 +111,16 @@ export class Model {
     return this.changes.filter(this.rule.isCounted ?? (() => true));
   }
 
-  /** What was due when the job began and still is, whatever the application did to its `note`. */
+  /** What was due when the job began and still is, whatever others did to the properties that are `aside`. */
   missed() {
-    const { fate, due = (entity) => fate(entity) !== undefined } = this.rule;
-    const changed = new Set(this.changes.map(({ id }) => id));
+    const { fate, due = (entity) => fate(entity) !== undefined, aside = ["note"] } = this.rule;
+    const blanks = Object.fromEntries(aside.map((name) => [name, 0]));
+    const core = (entity) => entity?.properties && { ...entity.properties, ...blanks };
     return [...this.initial].flatMap(([id, first]) => {
+      if (this.#lastChanges.has(id)) return [];
       const states = [...(this.replaced.get(id) ?? []), this.entities.get(id)];
-      const steady = states.every((state) => same(unnoted(state), unnoted(first)));
-      return steady && !changed.has(id) && due(this.entities.get(id)) ? id : [];
+      const steady = states.every((state) => same(core(state), core(first)));
+      return steady && due(this.entities.get(id)) ? id : [];
     });
   }
 
@@ -116,10 +134,6 @@ export class Model {
     if (!same(new Map(stored), new Map(modelled)))
       this.world.breaks("lossless", "the store does not hold what the model does");
   }
-}
-
-function unnoted(entity) {
-  return entity?.properties && { ...entity.properties, note: 0 };
 }
 
 function brief(properties) {

@@ -4,20 +4,31 @@ import { INTERNAL_FAULT } from "./store.ts";
 
 const ENDS = ["done", "failed", "cancelled"];
 const MAX_RETRIES = 8;
+const MAX_DAYS = 30;
 const KEEPS_CHANGING = 20;
 
 /** Someone who starts jobs over HTTP, meddles with them, and checks what they report. */
 export class Operator {
   #asked = 0;
 
-  constructor(model) {
-    Object.assign(this, { model, world: model.world });
+  constructor(model, name = model.namespace) {
+    Object.assign(this, { name, world: model.world });
+    this.workIn([model], { namespace: model.namespace });
+  }
+
+  /** Its jobs get the fields of `scope`, and are about these `models`. */
+  workIn(models, scope) {
+    Object.assign(this, { models, scope });
+  }
+
+  begin(ruleFor) {
+    for (const model of this.models) model.begin(ruleFor(model));
   }
 
   /** Repeats a request, under one key, until it gets an answer that is not about a passing fault. */
   async ask(method, path, body) {
     const { clock, request } = this.world;
-    const headers = { "Idempotency-Key": `${this.model.namespace}-${this.#asked++}` };
+    const headers = { "Idempotency-Key": `${this.name}-${this.#asked++}` };
     for (let backoffMs = 200; ; backoffMs = Math.min(2 * backoffMs, 20_000)) {
       const { status, body: answer } = await request(method, path, body, headers);
       if (method !== "GET")
@@ -30,11 +41,15 @@ export class Operator {
   }
 
   async start(path, body) {
-    this.model.stopped = false;
-    this.model.jobs++;
+    this.#setStopped(false);
+    for (const model of this.models) model.jobs++;
     const answer = await this.ask("POST", path, body);
     if (answer.refused) throw new Error(`${path} was refused: ${answer.refused}`);
     return answer;
+  }
+
+  startJob(spec) {
+    return this.start("/jobs", { ...spec, ...this.scope });
   }
 
   /** Waits for a job to end. */
@@ -45,23 +60,31 @@ export class Operator {
       if (weather.strikes("job steered")) await this.#steer(id, cancels);
       const job = await this.ask("GET", `/jobs/${id}`);
       if (ENDS.includes(job.state)) return job;
+      if (job.waiting?.reason === "daily" && weather.calm) await this.#waitForMidnight(job);
     }
   }
 
   /** Runs a job, and then retries until nothing is left. Gives them all. */
-  async finish(spec, rule) {
-    const { model, world } = this;
-    model.begin(rule);
-    const first = await this.start("/jobs", { ...spec, namespace: model.namespace });
-    const jobs = [await this.follow(first.id)];
-    while (this.isUnfinished(jobs.at(-1), rule) && jobs.length <= MAX_RETRIES) {
+  async finish(spec, ruleFor) {
+    this.begin(ruleFor);
+    return this.conclude((await this.startJob(spec)).id);
+  }
+
+  /** The same for a job that has been started. */
+  async conclude(id) {
+    const jobs = [await this.follow(id)];
+    while (this.isUnfinished(jobs.at(-1), this.models[0].rule) && jobs.length <= MAX_RETRIES) {
       const retry = await this.start(`/jobs/${jobs.at(-1).id}:retry`, { rest: true });
       jobs.push(await this.follow(retry.id, { cancels: jobs.length < 3 }));
     }
     this.checkCounts(jobs);
-    const missed = spec.maxEntities === undefined ? model.missed() : [];
-    if (missed.length > 0) world.breaks("exactly once", `the job missed ${missed}`);
+    this.checkNoneMissed();
     return jobs;
+  }
+
+  checkNoneMissed() {
+    const missed = this.models.flatMap((model) => model.missed());
+    if (missed.length > 0) this.world.breaks("exactly once", `the job missed ${missed}`);
   }
 
   /** The only reasons to fail are INTERNAL, which Google asks not to retry for long, and what looks just like contention. */
@@ -81,16 +104,34 @@ export class Operator {
   /** A hot range passes for contention if it returns for the entity's retry, or if the entity keeps changing meanwhile. */
   #seemedContended(path) {
     const spells = this.world.store.hotSpellsOf(path);
-    const rewrites = this.model.replaced.get(idOf(path))?.length ?? 0;
+    const rewrites = Math.max(
+      ...this.models.map(({ replaced }) => replaced.get(idOf(path))?.length ?? 0),
+    );
     return spells > 1 || (spells === 1 && rewrites > KEEPS_CHANGING);
   }
 
   /** An entity that one job changes twice, as a cascade may, counts once. */
   checkCounts(jobs) {
-    const made = new Set(this.model.counted.map(({ id, job }) => job + id)).size;
+    const made = this.models.reduce(
+      (sum, { counted }) => sum + new Set(counted.map(({ id, job }) => job + id)).size,
+      0,
+    );
     const counted = jobs.reduce((sum, { counts }) => sum + counts.changed, 0);
-    if (counted !== made && !this.model.rule.writesNothing)
+    if (counted !== made && !this.models[0].rule.writesNothing)
       this.world.breaks("exactly once", `it counted ${counted} changes and made ${made}`);
+  }
+
+  #setStopped(stopped) {
+    for (const model of this.models) model.stopped = stopped;
+  }
+
+  async #waitForMidnight({ waiting }) {
+    const { clock, startMs } = this.world;
+    const untilMs = Date.parse(waiting.until);
+    if (untilMs > startMs + MAX_DAYS * 86_400_000)
+      this.world.breaks("it finishes", `not in ${MAX_DAYS} days of its budget`);
+    this.world.idleUntilMs = untilMs;
+    await clock.sleep(untilMs - clock.now());
   }
 
   async #steer(id, cancels) {
@@ -99,10 +140,10 @@ export class Operator {
     if (verb === "rate")
       return this.ask("PATCH", `/jobs/${id}`, { rate: dice.pick([5, 300, 1000, null]) });
     const { refused } = await this.ask("POST", `/jobs/${id}:${verb}`, {});
-    this.model.stopped = verb !== "resume" && !refused;
+    this.#setStopped(verb !== "resume" && !refused);
     if (verb !== "pause" || refused) return;
     await clock.sleep(dice.spread(10, 100_000));
-    this.model.stopped = false;
+    this.#setStopped(false);
     await this.ask("POST", `/jobs/${id}:resume`, {});
   }
 }

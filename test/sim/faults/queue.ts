@@ -22,6 +22,12 @@ export class SimulatedQueue {
     if (weather.strikes("enqueue reply lost")) throw fault("DEADLINE_EXCEEDED");
   }
 
+  /** Takes over from an earlier deployment. Resolves once each of its tasks has been answered. */
+  inherit({ names, tasks }) {
+    for (const name of names) this.#names.add(name);
+    return Promise.all(tasks.map(({ worker, body, atMs }) => this.#deliver(worker, body, atMs)));
+  }
+
   async #deliver(worker, body, atMs) {
     const { clock, dice, weather, request } = this.world;
     const delayMs = weather.strikes("task late") ? dice.spread(100, 200_000) : dice.between(5, 80);

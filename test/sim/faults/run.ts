@@ -2,12 +2,15 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { availableParallelism } from "node:os";
+import { castOf } from "./cast.ts";
 import { simulate } from "./simulate.ts";
 
 const [given = "1-10000", share] = process.argv.slice(2);
 const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(given)?.map((n) => n && Number(n)) ?? [];
 const among = process.env.SIM_STORIES?.split(",");
-const cores = availableParallelism();
+const cores = Number(process.env.SIM_PROCESSES ?? availableParallelism());
+/** Most of what a run allocates is short-lived, so a large young generation saves much collecting. */
+const execArgv = ["--max-semi-space-size=64"];
 
 async function tell() {
   const { lines, setting, broken } = await simulate(first, {}, among);
@@ -16,10 +19,19 @@ async function tell() {
 }
 
 async function playShare() {
-  for (let seed = first + Number(share); seed <= last; seed += cores) {
+  // Faults are errors, and a replay of the seed has their stacks.
+  Error.stackTraceLimit = 0;
+  const play = async (seed) => {
     const { broken, struck } = await simulate(seed, {}, among);
     process.send({ seed, broken, struck });
-  }
+  };
+  // The first transform turns on Node's domains for good, which slows every later promise.
+  const withTransforms = [];
+  for (let seed = first + Number(share); seed <= last; seed += cores)
+    if (Object.keys(castOf(seed, among).config.transforms ?? {}).length > 0)
+      withTransforms.push(seed);
+    else await play(seed);
+  for (const seed of withTransforms) await play(seed);
   return 0;
 }
 
@@ -35,7 +47,7 @@ async function playAll() {
   };
   await Promise.all(
     Array.from({ length: cores }, (_, i) =>
-      once(fork(process.argv[1], [given, String(i)]).on("message", note), "close"),
+      once(fork(process.argv[1], [given, String(i)], { execArgv }).on("message", note), "close"),
     ),
   );
   console.table(faults);

@@ -3,6 +3,7 @@ import { entityCodec, Table } from "../../../infra/local/datastore/storage/table
 import { EntityGroupLimits } from "../../../infra/local/datastore/writes/entity-groups.ts";
 import { Transactions } from "../../../infra/local/datastore/writes/transactions.ts";
 import { protosOf } from "../../../infra/local/servers/grpc-server.ts";
+import { groupsOf, MAX_GROUPS } from "../../../shared/datastore/calls/entity-groups.ts";
 import { CONTENTION, fault, keyOf, QUOTA, theirs } from "../../support/calls.ts";
 import { MemoryBytes } from "../memory-bytes.ts";
 import { TombstoneStore } from "../tombstones.ts";
@@ -35,10 +36,13 @@ export class SimulatedStore {
   /** The most mutations in a commit, where the service calls more too big. */
   #most;
 
-  /** `watcher` is told of each read and each commit of the functions, at the instant that it applies. */
-  constructor({ clock, dice, weather }, watcher) {
+  /** `watcher` is told of each read and each commit of the functions, at the instant that it applies or is refused. */
+  constructor({ clock, dice, weather, indexes }, watcher) {
     Object.assign(this, { clock, dice, weather, watcher });
-    Object.assign(this, virtualDatastore(clock, { tombstones: weather?.has("scan slow") }));
+    Object.assign(
+      this,
+      virtualDatastore(clock, { indexes, tombstones: weather?.has("scan slow") }),
+    );
     this.#groups = weather?.has("group limit") && new EntityGroupLimits(clock);
     this.#most = weather?.has("commit too big") ? dice.between(12, 30) : Infinity;
   }
@@ -73,12 +77,19 @@ export class SimulatedStore {
       const { id, name = id } = keyOf(mutation).path.at(-1);
       this.#abortedIn.set(name, (this.#abortedIn.get(name) ?? new Set()).add(this.#hotSinceMs));
     }
+    this.watcher.refused(request, "the range is hot");
     throw fault("ABORTED", CONTENTION);
   }
 
   async #faultyCommit(request) {
     const { clock, dice, weather } = this;
-    if (request.mutations.length > this.#most && weather.note("commit too big"))
+    // The low limit stands for one of bytes, and must not hide how Upkeep learns of the group limit.
+    const hasTooManyGroups = this.#groups && groupsOf(request.mutations).size > MAX_GROUPS;
+    if (
+      request.mutations.length > this.#most &&
+      !hasTooManyGroups &&
+      weather.note("commit too big")
+    )
       throw fault("INVALID_ARGUMENT", "Transaction too big. Decrease transaction size.");
     if (theirs(request).length > 0) this.#abortIfHot(request);
     if (weather.strikes("commit lands late")) {
@@ -98,6 +109,7 @@ export class SimulatedStore {
       if (this.#groups) this.#groups.admit(request.mutations.map(keyOf), () => {});
     } catch (error) {
       this.weather.note("group limit");
+      this.watcher.refused(request, error.message);
       throw error;
     }
     const reply = await this.rpc.commit(request);

@@ -1,11 +1,12 @@
 import { createHash } from "node:crypto";
 import { functionFor } from "../../../shared/http/routes.ts";
 import { isOwn, keyOf } from "../../support/calls.ts";
-import { Instance } from "./instance.ts";
+import { BudgetCheck } from "./budget.ts";
+import { Instance, TARGET } from "./instance.ts";
+import { JobLog } from "./job-log.ts";
+import { Model } from "./model.ts";
 import { SimulatedQueue } from "./queue.ts";
 import { SimulatedStore } from "./store.ts";
-
-const WINDOW_MS = 10_000;
 
 /** A deployment: functions that scale out, a store, a queue and the tick of every minute. */
 export class World {
@@ -13,15 +14,24 @@ export class World {
   models = new Map();
   broken = [];
   lines = [];
+  jobs = new JobLog();
   /** Of every commit and its time, to tell whether two runs were the same. */
   trace = createHash("md5");
+  /** Nothing can happen before then, so the ticks are left out: a day has 1,440 of them. */
+  idleUntilMs = 0;
   #instances = new Map();
-  #writes = [];
+  #budget = new BudgetCheck(this);
 
   constructor(parts) {
     Object.assign(this, parts, { startMs: parts.clock.now() });
     this.store = new SimulatedStore(this, this);
     this.queue = new SimulatedQueue(this);
+  }
+
+  modelOf(namespace, projectId) {
+    if (!this.models.has(namespace))
+      this.models.set(namespace, new Model(this, namespace, projectId));
+    return this.models.get(namespace);
   }
 
   log(text) {
@@ -43,9 +53,17 @@ export class World {
     return this.dice.pick(living).fetch(new Request(`http://sim${path}`, init));
   };
 
+  /** Replaces every instance by one with these parts of the config changed. */
+  redeploy(parts) {
+    this.settings = { ...this.settings, config: { ...this.settings.config, ...parts } };
+    for (const instance of [...this.#instances.values()].flat()) instance.die();
+  }
+
   async tick() {
-    await this.clock.sleep(this.dice.between(0, 60_000));
-    for (; ; await this.clock.sleep(60_000)) void this.request("POST", "/cron", {});
+    const { clock, dice } = this;
+    await clock.sleep(dice.between(0, 60_000));
+    for (; ; await clock.sleep(Math.max(60_000, this.idleUntilMs - clock.now())))
+      void this.request("POST", "/cron", {});
   }
 
   onChange({ keys, namespace }) {
@@ -58,35 +76,30 @@ export class World {
     if (row) this.models.get(row.entity.key.partitionId.namespaceId)?.onRead(rows);
   }
 
-  committed(mutations) {
-    const names = mutations.map(keyOf).map(({ path }) => nameOf(path.at(-1)));
-    this.trace.update(`${this.clock.now()} ${names}`);
-    this.log(`commit ${names.join(" ")}`);
-    const theirs = mutations.filter((mutation) => !isOwn(keyOf(mutation)));
-    const spaceOf = (mutation) => keyOf(mutation).partitionId.namespaceId;
-    for (const namespace of new Set(theirs.map(spaceOf))) {
-      const model = this.models.get(namespace);
-      if (model) model.judgeCommit(theirs.filter((each) => spaceOf(each) === namespace));
-      else this.breaks("only what was asked", "a write in another namespace");
-    }
-    if (theirs.length > 0) this.#count(mutations.length);
+  refused({ mutations, transaction }, why) {
+    this.log(`refused ${namesOf(mutations)}${transaction ? " under a lock" : ""}: ${why}`);
   }
 
-  /** At these low rates the commit itself is more than the 10% that a window may be over. */
-  #count(writes) {
-    if (!this.weather.isPunctual) return;
-    const nowMs = this.clock.now();
-    this.#writes = [...this.#writes, { nowMs, writes }].filter(
-      (at) => at.nowMs > nowMs - WINDOW_MS,
-    );
-    const rate =
-      this.#writes.reduce((sum, each) => sum + each.writes, -writes) / (WINDOW_MS / 1000);
-    const { writesPerSecond } = this.settings.config.throttle;
-    if (rate > 1.1 * writesPerSecond)
-      this.breaks("one budget", `${rate} writes a second, with a budget of ${writesPerSecond}`);
+  committed(mutations) {
+    const names = namesOf(mutations);
+    this.trace.update(`${this.clock.now()} ${names}`);
+    this.log(`commit ${names}`);
+    const theirs = mutations.filter((mutation) => !isOwn(keyOf(mutation)));
+    this.jobs.note(mutations.filter((mutation) => isOwn(keyOf(mutation))));
+    const modelOf = (mutation) => {
+      const { projectId, namespaceId } = keyOf(mutation).partitionId;
+      return projectId === TARGET.projectId ? this.models.get(namespaceId) : undefined;
+    };
+    for (const model of new Set(theirs.map(modelOf))) {
+      const own = theirs.filter((each) => modelOf(each) === model);
+      if (model) model.judgeOf(mutations).judgeCommit(own, theirs);
+      else this.breaks("only what was asked", "a write in another namespace or project");
+    }
+    if (theirs.length > 0) this.#budget.count(mutations, theirs);
   }
 }
 
-function nameOf({ kind, id, name }) {
-  return `${kind}:${name ?? id}`;
+function namesOf(mutations) {
+  const last = mutations.map((each) => keyOf(each).path.at(-1));
+  return last.map(({ kind, id, name }) => `${kind}:${name ?? id}`).join(" ");
 }

@@ -1,89 +1,89 @@
-import { isDeepStrictEqual as same } from "node:util";
 import { Application } from "../application.ts";
 import { DELETE } from "../model.ts";
-import { DAY_MS, msOf, stamp } from "./items.ts";
+import { DAY_MS, FORMATS } from "./items.ts";
+import { pace } from "./selection.ts";
+import { checkTotals, MEASURES, runAggregate } from "./totals.ts";
 
 /** Longer than `settle` and any clock's skew. */
 const SETTLED_MS = 90_000;
 
-/** Builds, prunes and rebuilds while events arrive, and then compares with a plain GROUP BY. */
-export function aggregate(dice, namespace, nowMs) {
+/** Events of the last days, and what the application does to them that an aggregate must notice. */
+export function events(dice, nowMs, { write, read }) {
   let serial = 1;
   const event = (atMs) => [
     ["Event", serial++],
-    { at: stamp(Math.round(atMs)), tag: dice.pick(["a", "b", "c"]), n: dice.between(-9, 99) },
+    { at: write(Math.round(atMs)), tag: dice.pick(["a", "b", "c"]), n: dice.between(-9, 99) },
   ];
   const rows = dice.times(10, 50, () =>
     event(nowMs - dice.pick([1000, 600_000, 5 * DAY_MS]) * dice.between(1, 2)),
   );
-  const measures = { events: ["count"], sum: ["sum", "n"], least: ["min", "n"] };
+  // One of each in a window would cancel out, which is a documented blind spot.
+  const healing = dice.pick(["late arrivals", "deletes"]);
+  const editAt =
+    (clock) =>
+    ({ path, properties }) => {
+      if (healing === "late arrivals") return event(clock.now() - dice.pick([0, 0, 600_000]));
+      return read(properties.at) > nowMs - DAY_MS ? [path, DELETE] : [path, properties];
+    };
+  return { rows, editAt };
+}
+
+/** Builds, prunes and rebuilds while events arrive, and then compares with a plain GROUP BY. */
+export function aggregate(dice, namespace, nowMs, turn) {
+  const format = Object.keys(FORMATS)[turn % 4];
+  const { rows, editAt } = events(dice, nowMs, FORMATS[format]);
   const definition = {
     kind: "Event",
     namespace,
+    where: dice.maybe(0.3, [["n", ">=", 0]]),
     time: "at",
-    every: "day",
+    format,
+    every: ["minute", "hour", "day", "month"][(turn + (turn >> 2)) % 4],
+    timeZone: dice.maybe(0.3, "Asia/Kolkata"),
     groupBy: ["tag"],
-    measures,
+    measures: MEASURES,
+    settle: dice.maybe(0.3, "45s"),
     recheck: "3h",
+    recheckEvery: dice.maybe(0.3, "2m"),
   };
-  const cutoffMs = nowMs - dice.pick([0, DAY_MS]);
-  // One of each in a window would cancel out, which is a documented blind spot.
-  const healing = dice.pick(["late arrivals", "deletes"]);
+  const before = new Date(nowMs - dice.pick([0, DAY_MS])).toISOString();
+  const [prunes, rebuilds] = [dice.chance(0.5), dice.chance(0.5)];
+  const rebuild = { rebuild: true, ...pace(dice), maxEntities: dice.maybe(0.4, 5, 1000) };
 
   async function play(model, operator) {
     const { clock } = model.world;
     await model.fill(rows);
-    const application = new Application(model, ({ path, properties }) => {
-      const isRecent = msOf(properties.at) > nowMs - DAY_MS;
-      if (healing === "deletes") return isRecent ? [path, DELETE] : [path, properties];
-      return event(clock.now() - dice.pick([0, 0, 600_000]));
-    });
-    const run = async (fields, options) => {
-      const { id } = await operator.start("/jobs", {
-        type: "aggregate",
-        name: namespace,
-        ...fields,
-      });
-      return operator.isUnfinished(await operator.follow(id, options), {});
-    };
-    await run({});
+    const application = new Application(model, editAt(clock));
+    await runAggregate(operator, namespace);
     const isBuilt = (await operator.ask("GET", `/aggregates/${namespace}`)).completeUntil !== null;
-    if (dice.chance(0.5)) {
-      const before = new Date(cutoffMs).toISOString();
-      const fate = ({ properties }) => (msOf(properties?.at) < nowMs - DAY_MS ? DELETE : undefined);
-      await operator.finish(
-        { type: "prune", kind: "Event", property: "at", before },
-        { fate, due: (entity) => isBuilt && fate(entity) === DELETE },
+    if (prunes)
+      await operator.finish({ type: "prune", kind: "Event", property: "at", format, before }, () =>
+        pruningEvents(definition, Date.parse(before), nowMs, isBuilt),
       );
-    }
-    if (dice.chance(0.5)) await run({ rebuild: true });
+    if (rebuilds) await runAggregate(operator, namespace, rebuild);
     await application.stop();
-    do await clock.sleep(SETTLED_MS);
-    while (await run({}, { cancels: false }));
-
-    const counted = [
-      ...model.all().map(({ properties }) => properties),
-      ...model.changes.map(({ before }) => before),
-    ];
-    const { rows: got } = await operator.ask("GET", `/aggregates/${namespace}`);
-    const totals = new Map(
-      got.map(({ bucket, group, values }) => [`${bucket.slice(0, 10)} ${group.tag}`, values]),
-    );
-    if (!same(totals, totalsOf(counted)))
-      model.world.breaks(
-        "exactly once",
-        `totals ${JSON.stringify([[...totals], [...totalsOf(counted)].sort()])}`,
-      );
+    await checkSettled(model, operator, namespace, definition);
   }
   return { config: { aggregates: { [namespace]: definition } }, play };
 }
 
-function totalsOf(events) {
-  const totals = new Map();
-  for (const { at, tag, n } of events) {
-    const id = `${at.$timestamp.slice(0, 10)} ${tag}`;
-    const { events = 0, sum = 0, least = n } = totals.get(id) ?? {};
-    totals.set(id, { events: events + 1, sum: sum + n, least: Math.min(least, n) });
-  }
-  return totals;
+/** A prune must leave the recent events that the aggregate counts, and may leave all until that is built. */
+export function pruningEvents({ where, format = "timestamp" }, cutoffMs, nowMs, isBuilt) {
+  const fate = ({ properties }) => {
+    const isCounted = !where || properties?.n >= 0;
+    const atMs = FORMATS[format].read(properties?.at);
+    return atMs < (isCounted ? nowMs - DAY_MS : cutoffMs) ? DELETE : undefined;
+  };
+  return { fate, due: (entity) => isBuilt && fate(entity) === DELETE };
+}
+
+/** What a prune has deleted still counts. */
+export async function checkSettled(model, operator, name, definition) {
+  do await model.world.clock.sleep(SETTLED_MS);
+  while ((await runAggregate(operator, name, {}, { cancels: false })).isUnfinished);
+  const counted = [
+    ...model.all().map(({ properties }) => properties),
+    ...model.changes.map(({ before }) => before),
+  ];
+  await checkTotals(operator, name, definition, counted);
 }

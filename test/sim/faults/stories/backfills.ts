@@ -1,32 +1,55 @@
+import { unindexed } from "../../../support/awkward.ts";
 import { DELETE, idOf } from "../model.ts";
 import { changing } from "./changing.ts";
-import { items, selection } from "./items.ts";
+import { inOneOrAll } from "./places.ts";
+import { selection } from "./selection.ts";
 
 const EDITS = [
   [{ index: ["blurb"] }, (old) => (old.blurb === "text" ? undefined : { ...old, blurb: "text" })],
   [{ defaults: { plan: "free" } }, (old) => (old.plan ? undefined : { ...old, plan: "free" })],
   [{ set: { group: "c" } }, (old) => (old.group === "c" ? undefined : { ...old, group: "c" })],
   [{ rename: { n: "m" } }, ({ n, ...old }) => (n === undefined ? undefined : { ...old, m: n })],
+  [{ remove: ["blurb"] }, ({ blurb, ...old }) => (blurb === undefined ? undefined : old)],
+  [
+    { unindex: ["group"] },
+    (old) => (old.group.unindexed ? undefined : { ...old, group: unindexed(old.group) }),
+  ],
+  [
+    { convert: { size: "string" } },
+    (old) => (typeof old.size === "number" ? { ...old, size: String(old.size) } : undefined),
+  ],
+  [{ force: true }, (old) => old],
 ];
 
-export function backfill(dice, _, nowMs) {
-  const { fields, matches } = selection(dice);
-  const [edit, edited] = dice.pick(EDITS);
+export function backfill(dice, namespace, nowMs, turn) {
+  const { fields, matches, data, indexes } = selection(dice, nowMs);
+  const [edit, edited] = EDITS[turn % EDITS.length];
   const fate = (entity) => (matches(entity) ? edited(entity.properties) : undefined);
   const spec = { type: "backfill", ...fields, ...edit };
-  return { play: changing(dice, items(dice, nowMs), spec, () => ({ fate, once: true })) };
+  const places = inOneOrAll(dice, namespace, data);
+  return { indexes, ...changing(dice, places, spec, () => ({ fate, once: true })) };
 }
 
 /** It is not idempotent, and moves an entity ahead in the index that the job may be walking. */
-const raise = ({ key, properties: { n, group } }) => {
+export const raise = ({ key, properties: { n, group } }) => {
   if (group === "b") return { delete: true };
   const put = group === "c" ? [{ key: [...key, "Copy", 1], properties: { group } }] : [];
   return { set: { n: typeof n === "number" ? n + 100 : 100 }, put };
 };
 
-export function transform(dice, _, nowMs) {
-  const { fields, matches } = selection(dice);
-  const ruleFor = (model) => ({
+export function transform(dice, namespace, nowMs) {
+  const { fields, matches, data, indexes } = selection(dice, nowMs);
+  const spec = { type: "backfill", ...fields, transform: "raise" };
+  const places = inOneOrAll(dice, namespace, data);
+  return {
+    indexes,
+    config: { transforms: { raise } },
+    ...changing(dice, places, spec, (model) => raising(model, matches)),
+  };
+}
+
+export function raising(model, matches) {
+  return {
     once: true,
     fate(entity) {
       const { path, properties } = entity;
@@ -45,10 +68,5 @@ export function transform(dice, _, nowMs) {
         if (path.at(-2) === "Item" && after?.group === "c" && !made.has(idOf([...path, "Copy", 1])))
           model.world.breaks("exactly once", `${idOf(path)} was changed without its copy`);
     },
-  });
-  const spec = { type: "backfill", ...fields, transform: "raise" };
-  return {
-    config: { transforms: { raise } },
-    play: changing(dice, items(dice, nowMs), spec, ruleFor),
   };
 }

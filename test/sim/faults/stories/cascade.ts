@@ -1,8 +1,11 @@
 import { isDeepStrictEqual as same } from "node:util";
-import { DELETE, idOf } from "../model.ts";
+import { DELETE } from "../model.ts";
 import { changing } from "./changing.ts";
+import { stamp } from "./items.ts";
+import { inOneOrAll } from "./places.ts";
+import { pace } from "./selection.ts";
 
-const KINDS = {
+export const KINDS = {
   Post: {
     references: {
       author: { kind: "User", onDelete: "cascade" },
@@ -12,13 +15,29 @@ const KINDS = {
   Board: { references: { admins: { kind: "User", onDelete: "clear" } } },
 };
 
+/** Each selects the closed users. */
+const ROOTS = [
+  { type: "delete", where: [["status", "=", "closed"]] },
+  { type: "prune", property: "seenAt", olderThan: "30d" },
+];
+
+export function cascade(dice, namespace, nowMs) {
+  const spec = { ...dice.pick(ROOTS), kind: "User", cascade: true, ...pace(dice) };
+  const places = inOneOrAll(dice, namespace, () => forum(dice, nowMs));
+  return { config: { kinds: KINDS }, ...changing(dice, places, spec, cascading) };
+}
+
 /** Users with descendants, posts that refer to them and to each other in cycles, and lists of them. */
-export function cascade(dice) {
+export function forum(dice, nowMs) {
   const [users, posts] = [dice.between(3, 15), dice.between(3, 25)];
   const user = () => ["User", dice.between(1, users)];
   let serial = 100;
   const make = {
-    User: () => ({ status: dice.pick(["closed", "open"]) }),
+    User: () =>
+      dice.pick([
+        { status: "closed", seenAt: stamp(0) },
+        { status: "open", seenAt: stamp(nowMs) },
+      ]),
     Post: () => ({
       author: { $key: user() },
       replyTo: dice.chance(0.4) ? { $key: ["Post", dice.between(1, posts)] } : null,
@@ -36,12 +55,11 @@ export function cascade(dice) {
   ];
   const edit = ({ path }) =>
     dice.pick([() => row(path), () => [path, DELETE], photo, () => row(["Post", serial++])])();
-  const spec = { type: "delete", kind: "User", where: [["status", "=", "closed"]], cascade: true };
-  return { config: { kinds: KINDS }, play: changing(dice, { rows, edit }, spec, ruleFor) };
+  return { rows, edit };
 }
 
-function ruleFor(model) {
-  const isGone = (path) => model.changes.some(({ id, after }) => id === idOf(path) && !after);
+export function cascading(model) {
+  const isGone = (path) => model.lastChangeOf(path)?.after === DELETE;
   const dangles = (value) => value?.$key !== undefined && isGone(value.$key);
   const fate = ({ path, properties }) => {
     if (!properties) return undefined;

@@ -3,14 +3,14 @@ import { formatTime, microsOf } from "../../../../shared/datastore/wire/time.ts"
 import { Application } from "../application.ts";
 import { DELETE, idOf } from "../model.ts";
 import { changing } from "./changing.ts";
-import { items, selection } from "./items.ts";
+import { inOneOrAll } from "./places.ts";
+import { selection } from "./selection.ts";
 
 const renamed = (path, from, to) => path.map((part) => (part === from ? to : part));
 const isCopy = ({ path }) => path.includes("Thing");
 
 /** Items, of which a few have parts. The application only takes notes on the parts and the copies. */
-function withParts(dice, nowMs) {
-  const { rows, edit } = items(dice, nowMs);
+export function withParts(dice, { rows, edit }) {
   const partsOf = (path) => dice.times(1, 9, (i) => [[...path, "Part", i + 1], { i }]);
   const parents = rows.filter(([path]) => path.at(-2) === "Item" && dice.chance(0.15));
   return {
@@ -22,16 +22,17 @@ function withParts(dice, nowMs) {
   };
 }
 
-function copying(dice, nowMs, move) {
-  const { fields, matches } = selection(dice);
+function copying(dice, namespace, nowMs, move) {
+  const { fields, matches, data, indexes } = selection(dice, nowMs);
   const descendants = dice.chance(0.5);
   const spec = { type: "copy", ...fields, toKind: "Thing", descendants, move };
-  return changing(dice, withParts(dice, nowMs), spec, (model) => {
+  const places = inOneOrAll(dice, namespace, (size) => withParts(dice, data(size)));
+  const ruleFor = (model) => {
     const statesOf = (path) => [
       ...(model.replaced.get(idOf(path)) ?? []),
       model.entities.get(idOf(path)),
     ];
-    const isWritten = (path) => model.changes.some(({ id }) => id === idOf(path));
+    const isWritten = (path) => model.lastChangeOf(path) !== undefined;
     const hasCopiedParent = (path) =>
       descendants && isWritten(renamed(path.slice(0, -2), "Item", "Thing"));
     const isDue = (entity) =>
@@ -69,18 +70,20 @@ function copying(dice, nowMs, move) {
             model.world.breaks("exactly once", `the copy missed ${id}`);
       },
     };
-  });
+  };
+  return { indexes, ...changing(dice, places, spec, ruleFor) };
 }
 
-export const copy = (dice, _, nowMs) => ({ play: copying(dice, nowMs, false) });
-export const move = (dice, _, nowMs) => ({ play: copying(dice, nowMs, true) });
+export const copy = (dice, namespace, nowMs) => copying(dice, namespace, nowMs, false);
+export const move = (dice, namespace, nowMs) => copying(dice, namespace, nowMs, true);
 
 /** Damages the data, and brings a selection back while the application goes on. */
 export function restore(dice, _, nowMs) {
-  const { fields, matches } = selection(dice);
-  const { rows, edit } = items(dice, nowMs);
+  const { fields, matches, data, indexes } = selection(dice, nowMs);
+  const { rows, edit } = data();
   const existing = dice.pick(["keep", "replace"]);
   return {
+    indexes,
     async play(model, operator) {
       const { store } = model;
       await model.fill(rows);
@@ -97,7 +100,7 @@ export function restore(dice, _, nowMs) {
       };
       const application = new Application(model, edit);
       const spec = { type: "copy", ...fields, existing, at: formatTime(microsOf(readTime)) };
-      await operator.finish(spec, { fate, once: true, due: () => false });
+      await operator.finish(spec, () => ({ fate, once: true, due: () => false }));
       await application.stop();
       for (const [id, { path }] of past)
         if (!model.replaced.has(id) && fate(model.entities.get(id) ?? { path }))

@@ -1,65 +1,44 @@
 import { DELETE, idOf } from "../model.ts";
 import { changing } from "./changing.ts";
-import { DAY_MS, isItem, items, msOf, selection } from "./items.ts";
+import { items } from "./items.ts";
+import { inOne, inOneOrAll } from "./places.ts";
+import { pace, selection } from "./selection.ts";
 
-const deleting = (test) => ({ once: true, fate: (entity) => (test(entity) ? DELETE : undefined) });
+export function deleting(test) {
+  return { once: true, fate: (entity) => (test(entity) ? DELETE : undefined) };
+}
 
-export function deleteSelection(dice, _, nowMs) {
-  const { fields, matches } = selection(dice);
+export function deleteSelection(dice, namespace, nowMs) {
+  const { fields, matches, isUnder, data, indexes } = selection(dice, nowMs);
   const spec = { type: "delete", ...fields, all: true };
   // Without conditions it reads only keys, and may count one that the application has just deleted.
-  const test = fields.where.length > 0 ? matches : ({ path }) => path.at(-2) === "Item";
-  return { play: changing(dice, items(dice, nowMs), spec, () => deleting(test)) };
+  const byKey = (entity) => entity.path.at(-2) === "Item" && isUnder(entity);
+  const ruleFor = () => deleting(fields.where.length > 0 ? matches : byKey);
+  return { indexes, ...changing(dice, inOneOrAll(dice, namespace, data), spec, ruleFor) };
 }
 
-export function deleteKeys(dice, _, nowMs) {
+/** The keys are in the spec, or stored beforehand. Or there are none, and the namespace is emptied. */
+export function deleteKeys(dice, namespace, nowMs) {
   const data = items(dice, nowMs);
+  const places = inOne(namespace, data);
+  const way = dice.pick(["keys", "keys", "keyLists", "keyLists", "all"]);
+  if (way === "all")
+    return changing(dice, places, { type: "delete", all: true }, () => deleting(() => true));
+
   const keys = [...dice.times(5, 50, () => dice.pick(data.rows)[0]), ["Item", "absent"]];
-  const test = ({ path, properties }) => properties && keys.map(idOf).includes(idOf(path));
-  return { play: changing(dice, data, { type: "delete", keys }, () => deleting(test)) };
-}
-
-export function pruneByAge(dice, _, nowMs) {
-  // Times are half a day from any cutoff, so it is the same on every clock.
-  const days = dice.between(1, 8);
-  const cutoffMs = nowMs - days * DAY_MS;
-  const cutoff = dice.pick([
-    { olderThan: `${days}d` },
-    { before: new Date(cutoffMs).toISOString() },
-  ]);
-  const spec = { type: "prune", kind: "Item", property: "at", ...cutoff };
-  const test = (entity) => isItem(entity) && msOf(entity.properties.at) < cutoffMs;
-  return { play: changing(dice, items(dice, nowMs), spec, () => deleting(test)) };
-}
-
-export function pruneByCount(dice, _, nowMs) {
-  const [keepNewest, per] = [dice.between(1, 6), dice.pick([undefined, "group"])];
-  const spec = { type: "prune", kind: "Item", property: "at", keepNewest, per };
-  const ruleFor = (model) => {
-    /** An entity, as it stands, may go if at some moment enough others were newer. */
-    const outranked = new WeakSet();
-    const steady = ({ path }) => !model.replaced.has(idOf(path));
-    const timed = () => model.all("Item").filter(({ properties }) => msOf(properties.at) >= 0);
-    const isBelow = ({ path, properties: own }, rivals) =>
-      rivals.filter(
-        ({ path: theirs, properties: other }) =>
-          own[per] === other[per] &&
-          (msOf(other.at) - msOf(own.at) || compareKeys(theirs, path)) > 0,
-      ).length >= keepNewest;
-    return {
-      ...deleting((entity) => outranked.has(entity)),
-      seen() {
-        const all = timed();
-        for (const entity of all)
-          if (!outranked.has(entity) && isBelow(entity, all)) outranked.add(entity);
-      },
-      due: (entity) => timed().includes(entity) && isBelow(entity, timed().filter(steady)),
-    };
+  const ids = new Set(keys.map(idOf));
+  const ruleFor = () => deleting(({ path, properties }) => properties && ids.has(idOf(path)));
+  const keyLists = [];
+  const spec = { type: "delete", ...pace(dice), ...(way === "keys" ? { keys } : { keyLists }) };
+  const { play } = changing(dice, places, spec, ruleFor);
+  return {
+    async play(model, operator) {
+      // No key is in two lists.
+      const distinct = [...ids].map((id) => JSON.parse(id));
+      if (way === "keyLists")
+        for (const part of [distinct.slice(0, 1), distinct.slice(1)])
+          keyLists.push(await operator.ask("POST", "/jobs:storeKeys", { keys: part, namespace }));
+      await play(model, operator);
+    },
   };
-  return { play: changing(dice, items(dice, nowMs, false), spec, ruleFor) };
-}
-
-function compareKeys(a, b) {
-  const at = a.findIndex((part, i) => part !== b[i]);
-  return at < 0 ? 0 : a[at] > b[at] ? 1 : -1;
 }

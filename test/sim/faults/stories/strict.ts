@@ -14,6 +14,7 @@ const config = {
       unique: [["handle"]],
       timestamps: { created: "createdAt", updated: "updatedAt" },
       sequence: "number",
+      unindexed: ["motto"],
       history: true,
       references: { club: restrict("Club"), mentor: restrict("Player") },
     },
@@ -57,7 +58,7 @@ export function strict(dice, namespace) {
   const anyWrite = () =>
     dice.pick([
       () => update({ handle: anyHandle() }),
-      () => update({ club: anyClub() }),
+      () => update({ club: anyClub(), motto: "onward" }),
       () => update({ mentor: anyPlayer() }),
       () => ({ create: { key: ["Player", anyPlayer()], properties: { handle: anyHandle() } } }),
       () => ({ put: { key: ["Club", anyClub()], properties: {} } }),
@@ -96,10 +97,10 @@ export function strict(dice, namespace) {
         );
       const write = () => {
         if (left-- <= 0) return;
-        if (dice.chance(0.8)) return send(dice.times(1, 3, anyWrite));
-        // Two callers want one handle at once.
-        const handle = anyHandle();
-        dice.times(2, 2, () => send([update({ handle })]));
+        if (dice.chance(0.7)) return send(dice.times(1, 3, anyWrite));
+        // Several callers want one free handle at once.
+        const handle = 1000 + left;
+        dice.times(2, 4, () => send([update({ handle })]));
       };
       model.onRead = () => !weather.calm && dice.chance(0.15) && write();
       const spec = { ...dice.pick(specs), namespace, undoFor: "7d" };
@@ -172,6 +173,7 @@ class Rules {
     const isKept = (name) => after[name] && (!before || same(before[name], after[name]));
     this.#expect(isKept("number") && isKept("createdAt"), `${id} lost its number or its time`);
     this.#expect(!same(after.updatedAt ?? OLD, OLD), `${id} was not stamped`);
+    this.#expect(!after.motto || after.motto.unindexed, `${id} has its motto indexed`);
     this.#expect(!(after.visits > 1), `${id} was transformed twice`);
   }
 

@@ -1,41 +1,59 @@
 import { isDeepStrictEqual as same } from "node:util";
 
 /** Writes that would show if they were repeated: ids are allocated, and a counter is added to. */
+export function writesTo(counter, count, isIncrement) {
+  const put = (serial) => ({ put: { key: ["Order"], properties: { serial } } });
+  return Array.from({ length: count }, (_, i) =>
+    isIncrement(i) ? { increment: { counter, by: 1 } } : put(i),
+  );
+}
+
+const serialsOf = (all) => all.flatMap(({ put }) => put?.properties.serial ?? []);
+
 export function writes(dice, namespace) {
   const defer = dice.chance(0.7);
-  const put = (serial) => ({ put: { key: ["Order"], properties: { serial } } });
-  const increment = { increment: { counter: namespace, by: 1 } };
-  const all = dice.times(5, 40, (i) => (dice.chance(0.3) ? increment : put(i)));
-  const serials = all.flatMap(({ put }) => put?.properties.serial ?? []);
+  const [atomic, keepManaged] = [dice.maybe(0.4, true), dice.maybe(0.4, true)];
+  // An atomic request is one commit, which must not be too big.
+  const all = writesTo(namespace, dice.between(5, atomic ? 8 : 40), () => dice.chance(0.3));
+  const request = { namespace, defer, atomic, keepManaged, writes: all };
   return {
     async play(model, operator) {
-      const isNew = ({ serial }) => !model.changes.some(({ after }) => after.serial === serial);
-      model.begin({
-        fate: () => undefined,
-        allows: (old, after) => !old.properties && isNew(after),
-      });
-      let { id, results } = await operator.start("/entities:write", {
-        namespace,
-        defer,
-        writes: all,
-      });
-      if (defer) {
-        const job = await operator.follow(id, { cancels: false });
-        if (operator.isUnfinished(job, {})) return;
-        ({ results } = await operator.ask("GET", `/entities/writes/${id}`));
-      }
-      const { value } = await operator.ask("GET", `/counters/${namespace}`);
-      const got = {
-        value,
-        serials: model.all().map(({ properties }) => properties.serial),
-        keys: results.flatMap(({ key }) => key?.[1] ?? []),
-      };
-      const keys = model.all().map(({ path }) => path[1]);
-      if (!same(got, { value: all.length - serials.length, serials, keys }))
-        model.world.breaks(
-          "exactly once",
-          `of ${all.length} writes: ${JSON.stringify([got, results])}`,
-        );
+      model.begin(writing(model, request));
+      await checkWrites(operator, request, await operator.start("/entities:write", request));
     },
   };
+}
+
+export function writing(model, { atomic, writes: all }) {
+  const isNew = ({ serial }) => !model.changes.some(({ after }) => after.serial === serial);
+  return {
+    fate: () => undefined,
+    allows: (old, after) => !old.properties && isNew(after),
+    committed({ length }) {
+      if (atomic && length !== serialsOf(all).length)
+        model.world.breaks("exactly once", `an atomic request wrote ${length} by themselves`);
+    },
+  };
+}
+
+/** Takes a request and its answer. The counter is named after the namespace. */
+export async function checkWrites(operator, { namespace, defer, writes: all }, { id, results }) {
+  const [model] = operator.models;
+  if (defer) {
+    const job = await operator.follow(id, { cancels: false });
+    if (operator.isUnfinished(job, {})) return;
+    ({ results } = await operator.ask("GET", `/entities/writes/${id}`));
+  }
+  const { value } = await operator.ask("GET", `/counters/${namespace}`);
+  const got = {
+    value,
+    serials: model.all().map(({ properties }) => properties.serial),
+    keys: results.flatMap(({ key }) => key?.[1] ?? []),
+  };
+  const [serials, keys] = [serialsOf(all), model.all().map(({ path }) => path[1])];
+  if (!same(got, { value: all.length - serials.length, serials, keys }))
+    model.world.breaks(
+      "exactly once",
+      `of ${all.length} writes: ${JSON.stringify([got, results])}`,
+    );
 }
