@@ -1,15 +1,16 @@
-/** What Upkeep is measured against, as a process: NAME WORK SIZE DATASET. It starts when it is told "go". */
+/** What Upkeep is measured against, as a process. It starts when it is told "go". */
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Datastore, PropertyFilter } from "@google-cloud/datastore";
 import { PassThroughClient } from "google-auth-library";
 import pMap from "p-map";
+import { chunks } from "../../dist/shared/datastore/calls/any-of.js";
 import { connectDatastore } from "../../dist/shared/datastore/calls/client.js";
 import { COPY_KIND, CUTOFF, KIND, keyOf, TARGET } from "./datasets.mjs";
 
 const PAGE = 500;
-const [name, work, size, dataset] = process.argv.slice(2);
+const { name, work, size, dataset, inFlight } = JSON.parse(process.argv[2]);
 const host = process.env.DATASTORE_EMULATOR_HOST;
 const options = {
   projectId: TARGET.projectId,
@@ -20,28 +21,58 @@ const options = {
 /** Fetch 500, write, repeat, with the official client. It reads only keys where it can. */
 function loop() {
   const datastore = new Datastore(options);
+  const keyOf = (entity) => entity[datastore.KEY];
+  const keysOf = (query) => query.select("__key__");
+  const remove = (entities) => datastore.delete(entities.map(keyOf));
+  const save = (entities, rewrite) =>
+    datastore.save(
+      entities.map((entity) => ({ ...rewrite(entity), excludeFromIndexes: ["note", "body"] })),
+    );
+  const groups = new Map();
+
+  const backfill = (entities) =>
+    save(entities, (entity) => ({ key: keyOf(entity), data: { ...entity, plan: "free" } }));
+  const copy = (entities) =>
+    save(entities, (entity) => ({
+      key: datastore.key([COPY_KIND, datastore.int(keyOf(entity).id)]),
+      data: { ...entity },
+    }));
+  function aggregate(entities) {
+    for (const { status, city, quantity } of entities) {
+      const group = groups.get(`${status} ${city}`) ?? { items: 0, quantity: 0 };
+      groups.set(`${status} ${city}`, {
+        items: group.items + 1,
+        quantity: group.quantity + quantity,
+      });
+    }
+  }
+  /** A page's queries are all made at once. An ancestor query finds the item itself too. */
+  async function cascade(items) {
+    const queries = items.flatMap((item) => [
+      datastore.createQuery().hasAncestor(keyOf(item)),
+      datastore.createQuery("Note").filter(new PropertyFilter("item", "=", keyOf(item))),
+    ]);
+    const found = await Promise.all(queries.map((query) => datastore.runQuery(keysOf(query))));
+    for (const some of chunks(
+      found.flatMap(([entities]) => entities),
+      PAGE,
+    ))
+      await remove(some);
+  }
+
+  const reading = { backfill, copy, aggregate }[work];
+  const handle = reading ?? { cascade }[work] ?? remove;
   const query = datastore.createQuery(KIND).limit(PAGE);
-  const saves = work === "backfill" || work === "copy";
-  if (!saves) query.select("__key__");
+  if (!reading) keysOf(query);
   if (work === "prune") query.filter(new PropertyFilter("at", "<", new Date(CUTOFF)));
-  const copyOf = ({ id }) => datastore.key([COPY_KIND, datastore.int(id)]);
-  const write = (entities) =>
-    saves
-      ? datastore.save(
-          entities.map((entity) => ({
-            key: work === "copy" ? copyOf(entity[datastore.KEY]) : entity[datastore.KEY],
-            data: work === "copy" ? { ...entity } : { ...entity, plan: "free" },
-            excludeFromIndexes: ["note", "body"],
-          })),
-        )
-      : datastore.delete(entities.map((entity) => entity[datastore.KEY]));
   return async () => {
     for (;;) {
       const [entities, { endCursor }] = await datastore.runQuery(query);
-      if (entities.length === 0) return;
-      await write(entities);
+      if (entities.length === 0) break;
+      await handle(entities);
       query.start(endCursor);
     }
+    return [...groups.values()].reduce((sum, { items }) => sum + items, 0);
   };
 }
 
@@ -63,10 +94,14 @@ function limit() {
     Array.from({ length: PAGE }, (_, i) => ({ delete: keyOf(dataset, page * PAGE + i) })),
   );
   const commit = (mutations) => rpc.commit({ ...TARGET, mode: "NON_TRANSACTIONAL", mutations });
-  return () => pMap(pages, commit, { concurrency: 64 });
+  return () => pMap(pages, commit, { concurrency: inFlight });
 }
 
 const run = await { loop, library, limit }[name]();
 process.channel.ref();
-process.on("message", (question) => question === "go" && run().then(() => process.send("done")));
+process.on("message", async (question) => {
+  if (question !== "go") return;
+  const total = await run();
+  process.send({ total: work === "aggregate" && total });
+});
 console.log("ready");

@@ -16,11 +16,19 @@ export const DATASETS = {
   named: (i) => ({ name: scattered(i).toString(16).padStart(13, "0") }),
   wide: (i) => ({ id: scattered(i), bytes: 100 }),
   large: (i) => ({ id: scattered(i), bytes: 500_000 }),
+  /** Of every five, one is an item, two are its descendants and two refer to it. */
+  families: (i) => ({ id: scattered(i), role: ["item", "line", "line", "note", "note"][i % 5] }),
 };
 
+function itemOf(dataset, i) {
+  return keyOf(dataset, i - (i % 5));
+}
+
 export function keyOf(dataset, i) {
-  const { id, name } = DATASETS[dataset](i);
-  const path = [{ kind: KIND, ...(name ? { name } : { id: String(id) }) }];
+  const { id, name, role } = DATASETS[dataset](i);
+  const kind = { line: "Line", note: "Note" }[role] ?? KIND;
+  const parents = role === "line" ? itemOf(dataset, i).path : [];
+  const path = [...parents, { kind, ...(name ? { name } : { id: String(id) }) }];
   return { partitionId: { ...TARGET, namespaceId: "" }, path };
 }
 
@@ -29,10 +37,11 @@ export function entityOf(dataset, i) {
   const unindexed = (text) => value("stringValue", text, { excludeFromIndexes: true });
   // Times are skewed too: half are in the last four days of five years.
   const age = Math.floor(5 * 365 * 86_400 * (scattered(i + 7) / 2 ** 52) ** 9) + 1;
-  const { bytes } = DATASETS[dataset](i);
+  const { bytes, role } = DATASETS[dataset](i);
   const slim = {
     at: value("timestampValue", { seconds: String(Date.parse(CUTOFF) / 1000 - age), nanos: 0 }),
     note: unindexed(`a note on item ${i}`),
+    ...(role === "note" && { item: value("keyValue", itemOf(dataset, i)) }),
   };
   const properties = bytes && {
     ...slim,

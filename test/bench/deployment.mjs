@@ -1,5 +1,5 @@
 /** The deployable output under the real functions framework, with a process for each function. */
-import { existsSync, symlinkSync, writeFileSync } from "node:fs";
+import { symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { writeOutput } from "../../dist/infra/deploy/bundle/output.js";
 import { adminClients } from "../../dist/infra/deploy/resources/clients.js";
@@ -16,18 +16,24 @@ const FRAMEWORK = join(ROOT, "node_modules", ".bin", "functions-framework");
 const OUTPUT = join(SCRATCH, "output");
 const SITE = { ...TARGET, region: "local", prefix: "upkeep", url: "" };
 
+/** A job with nothing to do, which loads each worker. */
+const WARM_UPS = {
+  "delete-worker": { type: "delete", kind: "Nothing", where: [["a", "=", 1]] },
+  "maintenance-worker": { type: "audit", kind: "Nothing" },
+  "aggregate-worker": { type: "aggregate", name: "nothing" },
+};
+let output;
+
 export async function prepareOutput() {
-  if (existsSync(OUTPUT)) return;
-  await writeOutput(OUTPUT, OPEN_CONFIG);
+  if (output) return;
+  output = await writeOutput(OUTPUT, join(import.meta.dirname, "upkeep.config.mjs"));
   symlinkSync(join(ROOT, "node_modules"), join(OUTPUT, "node_modules"));
 }
 
 export async function startFunction(name, port, variables, flags = []) {
   // The bare function is never deployed, so it takes the lightest one's environment.
   const deployed = name === "bare" ? "totals" : name;
-  const { UPKEEP_ONLY_CALLER: _, ...env } = environmentOf(SITE, deployed, {
-    configFile: "upkeep.config.json",
-  });
+  const { UPKEEP_ONLY_CALLER: _, ...env } = environmentOf(SITE, deployed, output);
   const started = start(name, FRAMEWORK, [`--target=${name}`, `--port=${port}`, ...flags], {
     cwd: OUTPUT,
     env: { ...env, ...variables },
@@ -64,11 +70,7 @@ export async function withDeployment(store, workerName, act) {
     return (await fetch(`${jobs.url}/jobs/${id}`)).json();
   }
   try {
-    await run({
-      type: workerName === "delete-worker" ? "delete" : "audit",
-      kind: "Nothing",
-      where: [["a", "=", 1]],
-    });
+    await run(WARM_UPS[workerName]);
     return await act({ run, worker });
   } finally {
     await Promise.all([jobs.stop(), worker.stop(), clients.close(), queue.close()]);

@@ -1,6 +1,7 @@
-/** The benchmark's parts. A name like "delete:upkeep" runs one contestant of one. */
+/** The benchmark's parts. A name like "delete:upkeep" runs one contestant, and "cheap-delete" uses the cheap store. */
 import { cpus } from "node:os";
 import { DEPLOYED } from "../../dist/infra/deploy/project/function-sizes.js";
+import { DEFAULT_MAX_SHARDS } from "../../dist/shared/jobs/lifecycle/parallelism.js";
 import { files } from "./files.mjs";
 import { coldStarts, smallJob } from "./latency.mjs";
 import { managedExport } from "./managed-export.mjs";
@@ -12,31 +13,53 @@ const upkeep = (setting) => ["upkeep", setting];
 const rivals = (setting, ...names) =>
   Object.fromEntries(names.map((name) => [name, [name, setting]]));
 
+const tenfold = (name, setting) => ({
+  [`${name}, ten times the size`]: [name, { ...setting, size: 10 * SIZE }],
+});
+const against = (setting, ...names) => ({
+  ...rivals(setting, "upkeep", ...names),
+  ...tenfold("upkeep", setting),
+});
+const NAMED = { work: "delete", dataset: "named" };
+const wide = (work) => ({ work, dataset: "wide" });
+
 /** In each, the others' times are compared with the first's. */
-const RACES = {
-  delete: rivals({ work: "delete", dataset: "named" }, "upkeep", "loop", "library", "limit"),
+const CONTESTS = {
+  delete: { ...against(NAMED, "loop", "library", "limit"), ...tenfold("limit", NAMED) },
   prune: rivals({ work: "prune" }, "upkeep", "loop"),
-  backfill: rivals({ work: "backfill", dataset: "wide" }, "upkeep", "loop"),
-  copy: {
-    ...rivals({ work: "copy", dataset: "wide" }, "upkeep", "loop"),
-    "ten times the size": upkeep({ work: "copy", dataset: "wide", size: 10 * SIZE }),
-    "ten times, on one instance's shards": upkeep({
-      work: "copy",
-      dataset: "wide",
-      size: 10 * SIZE,
-      maxShards: concurrency,
-    }),
+  backfill: {
+    ...rivals(wide("backfill"), "upkeep", "loop"),
+    "by set": upkeep(wide("set")),
+    "by transform": upkeep(wide("transform")),
+    "by transform, ten times the size": upkeep({ ...wide("transform"), size: 10 * SIZE }),
   },
+  copy: against(wide("copy"), "loop"),
+  aggregate: against(wide("aggregate"), "loop"),
+  cascade: {
+    ...against({ work: "cascade", dataset: "families" }, "loop"),
+    "a delete with undo": upkeep({ work: "undoable" }),
+  },
+};
+/** Against the cheap store, Upkeep and the limit may have the same number of commits in flight. */
+const onCheapStore = (contest) =>
+  Object.fromEntries(
+    Object.entries(contest).map(([label, [name, setting]]) => [
+      label,
+      [name, { ...setting, cheap: true, inFlight: DEFAULT_MAX_SHARDS }],
+    ]),
+  );
+
+const RACES = {
+  ...CONTESTS,
+  ...Object.fromEntries(
+    Object.entries(CONTESTS).map(([part, contest]) => [`cheap-${part}`, onCheapStore(contest)]),
+  ),
   /** Eight indexed properties make each delete dear to the store. */
   wide: rivals({ work: "delete", dataset: "wide" }, "upkeep", "limit"),
   skew: {
     even: upkeep({ work: "delete" }),
     "even, no scatter": upkeep({ work: "delete", scatter: false }),
     "lumpy, no scatter": upkeep({ work: "delete", scatter: false, dataset: "lumpy" }),
-  },
-  scale: {
-    "100,000": upkeep({ work: "delete" }),
-    "1,000,000": upkeep({ work: "delete", size: 10 * SIZE }),
   },
   /** With as many shards as a deployed instance takes. */
   memory: Object.fromEntries(
@@ -64,7 +87,7 @@ async function runRace(part, only) {
   );
   let firstSeconds;
   for (const [label, [name, setting]] of Object.entries(RACES[part])) {
-    if (only && !label.includes(only)) continue;
+    if (only && !only.split("+").includes(label)) continue;
     const {
       seconds,
       billed,
@@ -72,7 +95,7 @@ async function runRace(part, only) {
       storeCpu,
       megabytes,
       shards = "",
-    } = await race(name, { size: SIZE, ...setting });
+    } = await race(name, { size: SIZE, inFlight: 64, ...setting });
     firstSeconds ??= seconds;
     const figures = [seconds.toFixed(1), (seconds / firstSeconds).toFixed(2), billed.toFixed(3)];
     console.log(

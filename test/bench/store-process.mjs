@@ -1,4 +1,4 @@
-/** The embedded Datastore behind a slow link, with a meter of what Google would bill. */
+/** The embedded Datastore, or the cheap one, behind a slow link, with a meter of what Google would bill. */
 import { setImmediate, setTimeout } from "node:timers/promises";
 import { datastoreService } from "../../dist/infra/local/datastore/service.js";
 import { ByteStore } from "../../dist/infra/local/datastore/storage/byte-store.js";
@@ -6,15 +6,25 @@ import { entityCodec, Table } from "../../dist/infra/local/datastore/storage/tab
 import { Transactions } from "../../dist/infra/local/datastore/writes/transactions.js";
 import { protosOf, serveGrpc } from "../../dist/infra/local/servers/grpc-server.js";
 import { quickCodec } from "../../dist/shared/datastore/codec/calls.js";
+import { filter } from "../../dist/shared/datastore/wire/filters.js";
+import { stringValue } from "../../dist/shared/datastore/wire/values.js";
 import { systemClock } from "../../dist/shared/runtime/clock.js";
+import { cheapStore } from "./cheap-store.mjs";
 import { COPY_KIND, entityOf, KIND, TARGET } from "./datasets.mjs";
 
 const LINK = { callMs: 30, mutationMs: 1 };
-const { directory, fill, delay = true, scatter = true } = JSON.parse(process.argv[2]);
+const { directory, fill, cheap, delay = true, scatter = true } = JSON.parse(process.argv[2]);
 const protos = protosOf("@google-cloud/datastore");
 const bytes = new ByteStore(directory);
 const table = new Table(bytes, entityCodec(protos), []);
-const service = datastoreService(table, new Transactions(bytes, systemClock), systemClock);
+const embedded = datastoreService(table, new Transactions(bytes, systemClock), systemClock);
+const { service, count } = cheap
+  ? cheapStore(entitiesOf(cheap), ["at", "item"], embedded)
+  : { service: embedded, count: countEmbedded };
+
+function* entitiesOf({ dataset, size }) {
+  for (let i = 0; i < size; i++) yield entityOf(dataset, i);
+}
 
 const countIn = ({ batch }) =>
   Number(Object.values(batch.aggregationResults[0].aggregateProperties)[0].integerValue);
@@ -42,12 +52,13 @@ async function linked(method, request) {
   return reply;
 }
 
-async function count(filter, name = KIND) {
-  const aggregationQuery = {
-    nestedQuery: { kind: [{ name }], filter },
-    aggregations: [{ alias: "n", count: {} }],
+async function countEmbedded(name, plan) {
+  const nestedQuery = {
+    kind: name ? [{ name }] : [],
+    filter: plan && filter("plan", "EQUAL", stringValue(plan)),
   };
-  return countIn(await service.runAggregationQuery({ ...TARGET, aggregationQuery }));
+  const aggregationQuery = { nestedQuery, aggregations: [{ alias: "n", count: {} }] };
+  return countIn(await embedded.runAggregationQuery({ ...TARGET, aggregationQuery }));
 }
 
 if (fill) {
@@ -62,15 +73,13 @@ if (fill) {
   await bytes.close();
   console.log("filled");
 } else {
-  const value = { valueType: "stringValue", stringValue: "free" };
-  const backfilled = { propertyFilter: { property: { name: "plan" }, op: "EQUAL", value } };
   process.on("message", async (question) => {
     if (question === "outcome")
       process.send({
         billed,
         left: await count(),
-        backfilled: await count(backfilled),
-        copied: await count(undefined, COPY_KIND),
+        backfilled: await count(KIND, "free"),
+        copied: await count(COPY_KIND),
       });
   });
   const methods = Object.fromEntries(

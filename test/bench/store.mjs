@@ -13,22 +13,27 @@ async function compact(from, to) {
   rmSync(from, { recursive: true });
 }
 
-/** Runs `act(store)` on a fresh copy of a dataset, so that every contestant meets the same bytes. */
-export async function withStore({ dataset = "even", size, ...link }, act) {
-  const [original, directory] = [`${dataset}-${size}`, "copy"].map((name) => join(SCRATCH, name));
+/** A fresh copy of a dataset's files, so that every contestant meets the same bytes. */
+async function copyOf(fill, directory) {
+  const original = join(SCRATCH, `${fill.dataset}-${fill.size}`);
   if (!existsSync(original)) {
-    await start("fill", SCRIPT, [JSON.stringify({ directory, fill: { dataset, size } })]).says(
-      /^filled/,
-    );
+    await start("fill", SCRIPT, [JSON.stringify({ directory, fill })]).says(/^filled/);
     await compact(directory, original);
   }
   cpSync(original, directory, { recursive: true });
-  const store = start("store", SCRIPT, [JSON.stringify({ directory, ...link })]);
+  return { directory };
+}
+
+/** Runs `act(store)` on a store that holds a dataset: the embedded one, or the `cheap` one. */
+export async function withStore({ dataset = "even", size, cheap, ...link }, act) {
+  const [fill, directory] = [{ dataset, size }, join(SCRATCH, "copy")];
+  const content = cheap ? { cheap: fill } : await copyOf(fill, directory);
+  const store = start("store", SCRIPT, [JSON.stringify({ ...content, ...link })]);
   try {
     const [, host] = await store.says(/^at (\S+)/);
     return await act({ ...store, host });
   } finally {
     await store.stop();
-    rmSync(directory, { recursive: true });
+    rmSync(directory, { recursive: true, force: true });
   }
 }

@@ -4,7 +4,7 @@ import type { Rates } from "../../throttle/budget/ledger.ts";
 import { GROUP_MODE_WORKER, ONE_WORKER } from "../../throttle/lease/lease.ts";
 import type { Job } from "../records/job.ts";
 
-const DEFAULT_MAX_SHARDS = 32;
+export const DEFAULT_MAX_SHARDS = 32;
 
 /** How many more shards a job could keep busy at these rates. */
 export function vacancies(

@@ -1,0 +1,157 @@
+/**
+ * A Datastore that costs next to nothing, so that a contest's time is the contestant's own. It knows
+ * only the queries that the contests make, checks nothing, and never changes an index after it is
+ * built. Upkeep's own records, which need real guards, go to the embedded Datastore.
+ */
+import { keyOf } from "../../dist/shared/datastore/wire/messages.js";
+import { KEY_PROPERTY, kindOf, OWN_NAMESPACE } from "../../dist/shared/datastore/wire/names.js";
+import { compare, pathOrder, valueOrder } from "../../dist/shared/datastore/wire/order.js";
+import { integerValue } from "../../dist/shared/datastore/wire/values.js";
+
+const TIME = { seconds: "1700000000", nanos: 0 };
+const RESULT = { version: "2", createTime: TIME, updateTime: TIME };
+/** The share of entities that Datastore's sample has. */
+const SCATTER = 512;
+const BEYOND = "\xff";
+
+const isOwn = ({ partitionId }) => partitionId?.namespaceId === OWN_NAMESPACE;
+
+export function cheapStore(entities, indexed, embedded) {
+  const rows = new Map();
+  /** By kind and property: entries in order. The kind "" has every entity. */
+  const indexes = new Map();
+  const enter = (name, order, row) => {
+    if (!indexes.has(name)) indexes.set(name, []);
+    indexes.get(name).push({ order, row });
+  };
+  for (const entity of entities) {
+    const [row, order] = [{ entity }, pathOrder(entity.key.path)];
+    const kind = kindOf(entity.key);
+    rows.set(order, row);
+    for (const each of [kind, ""]) enter(`${each} ${KEY_PROPERTY}`, order, row);
+    if (Math.random() * SCATTER < 1) enter(`${kind} __scatter__`, String(Math.random()), row);
+    for (const name of indexed.filter((each) => entity.properties[each]))
+      enter(`${kind} ${name}`, valueOrder(entity.properties[name]) + order, row);
+  }
+  for (const entries of indexes.values()) entries.sort((a, b) => compare(a.order, b.order));
+
+  /** Calls `take` for each entry that the query finds, until it returns false. */
+  function scan(query, take) {
+    const { property, stretches } = stretchesOf(query);
+    const entries = indexes.get(`${query.kind[0]?.name ?? ""} ${property}`) ?? [];
+    const cursor = query.startCursor?.toString("latin1") ?? "";
+    for (const [from, to] of stretches) {
+      const end = placeOf(entries, to);
+      for (let i = Math.max(placeOf(entries, cursor), placeOf(entries, from)); i < end; i++)
+        if (entries[i].row.entity && !take(entries[i])) return;
+    }
+  }
+
+  const service = {
+    ...embedded,
+    async lookup(request) {
+      if (request.keys.every(isOwn)) return embedded.lookup(request);
+      const [found, missing] = [[], []];
+      for (const key of request.keys) {
+        const entity = rows.get(pathOrder(key.path))?.entity;
+        if (entity) found.push({ ...RESULT, entity });
+        else missing.push({ entity: { key, properties: {} }, version: "1" });
+      }
+      return { found, missing, deferred: [] };
+    },
+
+    async runQuery(request) {
+      if (isOwn(request)) return embedded.runQuery(request);
+      const { query } = request;
+      const entityResults = [];
+      let [last, moreResults] = ["", "NO_MORE_RESULTS"];
+      scan(query, ({ order, row: { entity } }) => {
+        if (entityResults.length === query.limit?.value) {
+          moreResults = "MORE_RESULTS_AFTER_LIMIT";
+          return false;
+        }
+        last = order;
+        // Datastore gives each row a cursor, which a client has to decode.
+        const cursor = Buffer.from(order, "latin1");
+        return entityResults.push(
+          query.projection.length > 0
+            ? { entity: { key: entity.key, properties: {} }, cursor }
+            : { ...RESULT, entity, cursor },
+        );
+      });
+      const endCursor = Buffer.from(last && `${last}\x00`, "latin1");
+      return { batch: { entityResults, moreResults, endCursor } };
+    },
+
+    async runAggregationQuery(request) {
+      if (isOwn(request)) return embedded.runAggregationQuery(request);
+      const { nestedQuery, aggregations } = request.aggregationQuery;
+      const [{ alias, count }] = aggregations;
+      const most = Number(count.upTo?.value ?? Infinity);
+      let n = 0;
+      scan(nestedQuery, () => ++n < most);
+      return {
+        batch: { aggregationResults: [{ aggregateProperties: { [alias]: integerValue(n) } }] },
+      };
+    },
+
+    async commit(request) {
+      const own = request.mutations.filter((each) => isOwn(keyOf(each)));
+      const { mutationResults } = await embedded.commit({ ...request, mutations: own });
+      const apply = (mutation) => {
+        const key = keyOf(mutation);
+        if (isOwn(key)) return mutationResults.shift();
+        const order = pathOrder(key.path);
+        if (!rows.has(order)) rows.set(order, {});
+        rows.get(order).entity = mutation.insert ?? mutation.update ?? mutation.upsert;
+        return RESULT;
+      };
+      return { mutationResults: request.mutations.map(apply) };
+    },
+
+    reserveIds: async () => ({}),
+  };
+
+  /** How many entities of a kind, or of any, have this text in `plan`, or anything. */
+  function count(kind, plan) {
+    let n = 0;
+    for (const { entity } of rows.values())
+      if (entity && (!kind || kindOf(entity.key) === kind))
+        n += Number(!plan || entity.properties.plan?.stringValue === plan);
+    return n;
+  }
+  return { service, count };
+}
+
+/** The first place whose order is not less. */
+function placeOf(entries, order) {
+  let [low, high] = [0, entries.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (entries[middle].order < order) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** The property whose index serves a query, and the orders that the query is from and before. */
+function stretchesOf({ filter, order }) {
+  const filters = (filter?.compositeFilter?.filters ?? (filter ? [filter] : [])).map(
+    ({ propertyFilter: { property, op, value } }) => ({ name: property.name, op, value }),
+  );
+  const equal = filters.find(({ op }) => op === "EQUAL" || op === "IN");
+  const property = (equal ?? filters[0] ?? order[0]?.property)?.name ?? KEY_PROPERTY;
+  let [from, to] = ["", BEYOND];
+  for (const { name, op, value } of filters.filter((each) => each !== equal)) {
+    const isKey = name === KEY_PROPERTY;
+    const at = isKey ? pathOrder(value.keyValue.path) : valueOrder(value);
+    const past = at + (isKey && op !== "HAS_ANCESTOR" ? "\x00" : BEYOND);
+    const lower = { GREATER_THAN: past, GREATER_THAN_OR_EQUAL: at, HAS_ANCESTOR: at }[op];
+    const upper = { LESS_THAN: at, LESS_THAN_OR_EQUAL: past, HAS_ANCESTOR: past }[op];
+    if (lower > from) from = lower;
+    if (upper < to) to = upper;
+  }
+  const values = equal && (equal.value.arrayValue?.values ?? [equal.value]);
+  const prefixes = values?.map(valueOrder).sort() ?? [""];
+  return { property, stretches: prefixes.map((prefix) => [prefix + from, prefix + to]) };
+}
