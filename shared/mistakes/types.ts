@@ -21,6 +21,7 @@ const NAMES: Record<Value["valueType"], string> = {
   geoPointValue: "points",
   entityValue: "embedded entities",
   arrayValue: "lists",
+  unknownValue: "values of an unknown type",
 };
 
 export function typeOf({ valueType }: Value): string {

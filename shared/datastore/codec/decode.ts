@@ -11,7 +11,7 @@ import type {
   Timestamp,
   Value,
 } from "../wire/messages.ts";
-import { Reader, Unusual } from "./reader.ts";
+import { Reader, type Span, Unusual } from "./reader.ts";
 
 const NOTHING = Buffer.alloc(0);
 const OPERATIONS = { 34: "insert", 42: "update", 50: "upsert" } as const;
@@ -20,18 +20,20 @@ const STRATEGIES = ["STRATEGY_UNSPECIFIED", "SERVER_VALUE", undefined, "FAIL"] a
 /** Each method reads one message, with its length. Any field that it does not know makes it `Unusual`. */
 export class Decoder extends Reader {
   /** The keys of one message nearly all have the same partition, and then share one object. */
-  #last: { partition: Partition; start: number; length: number } | undefined;
+  #last: (Span & { partition: Partition }) | undefined;
 
   key(): Key {
     let partitionId: Partition | undefined;
-    const path: PathElement[] = [];
+    // A list that is pushed to takes room for 17.
+    let path: PathElement[] | undefined;
     for (const end = this.end(); this.at < end; ) {
       const tag = this.int32();
       if (tag === 10) partitionId = this.#partition();
-      else if (tag === 18) path.push(this.#pathElement());
+      else if (tag === 18) path = path ? [...path, this.#pathElement()] : [this.#pathElement()];
       else throw new Unusual();
     }
-    return { path, partitionId: partitionId ?? { projectId: "", databaseId: "", namespaceId: "" } };
+    partitionId ??= { projectId: "", databaseId: "", namespaceId: "" };
+    return { path: path ?? [], partitionId };
   }
 
   entity(end = this.end()): Entity {
@@ -40,20 +42,22 @@ export class Decoder extends Reader {
     return { properties, key };
   }
 
+  /** Without the row's own cursor: Upkeep goes on from a place in the index, or from a batch's end. */
   entityResult(): EntityResult {
-    let [entity, version, cursor]: [Entity | undefined, string, Buffer] = [undefined, "0", NOTHING];
-    let [updateTime, createTime]: (Timestamp | null)[] = [null, null];
+    let entity: Entity | undefined;
+    let version = "0";
+    let updateTime: Timestamp | null = null;
+    let createTime: Timestamp | null = null;
     for (const end = this.end(); this.at < end; ) {
       const tag = this.int32();
       if (tag === 10) entity = this.entity();
-      else if (tag === 26) cursor = this.blob();
       else if (tag === 32) version = this.int64();
       else if (tag === 42) updateTime = this.#timestamp();
       else if (tag === 50) createTime = this.#timestamp();
-      else throw new Unusual();
+      else this.pass(tag);
     }
     if (!entity) throw new Unusual();
-    return { entity, cursor, version, updateTime, createTime };
+    return { entity, version, updateTime, createTime };
   }
 
   mutation(): Mutation {
@@ -105,53 +109,119 @@ export class Decoder extends Reader {
   #property(properties: Properties): void {
     const end = this.end();
     if (this.int32() !== 10) throw new Unusual();
-    const name = this.string();
+    const name = this.name();
     if (name === "__proto__" || this.int32() !== 18) throw new Unusual();
     properties[name] = this.#value();
     if (this.at !== end) throw new Unusual();
   }
 
   #value(): Value {
-    let [value, meaning, isExcluded]: [Value | undefined, number, boolean] = [undefined, 0, false];
+    let value: Value | undefined;
+    let unknown: Buffer | undefined;
+    let meaning = 0;
+    let isExcluded = false;
     for (const end = this.end(); this.at < end; ) {
+      const start = this.at;
       const tag = this.int32();
       if (tag === 112) meaning = this.int32();
       else if (tag === 152) isExcluded = this.int32() !== 0;
-      else value = this.#content(tag);
+      else {
+        const content = this.#content(tag);
+        if (content) value = content;
+        else unknown = Buffer.concat([unknown ?? NOTHING, this.skip(tag, start)]);
+      }
     }
-    if (!value) throw new Unusual();
+    if (!value && !unknown) throw new Unusual();
+    value ??= { valueType: "unknownValue" };
     value.meaning = meaning;
     value.excludeFromIndexes = isExcluded;
+    if (unknown) value.unknownFields = unknown.toString("base64");
     return value;
   }
 
-  #content(tag: number): Value {
+  /** Each is made with all its fields, since adding one later takes a second allocation. */
+  #content(tag: number): Value | undefined {
     switch (tag) {
       case 138:
-        return { valueType: "stringValue", stringValue: this.string() };
+        return {
+          valueType: "stringValue",
+          stringValue: this.string(),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 16:
-        return { valueType: "integerValue", integerValue: this.int64() };
+        return {
+          valueType: "integerValue",
+          integerValue: this.int64(),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 8:
-        return { valueType: "booleanValue", booleanValue: this.int32() !== 0 };
+        return {
+          valueType: "booleanValue",
+          booleanValue: this.int32() !== 0,
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 25:
-        return { valueType: "doubleValue", doubleValue: this.double() };
+        return {
+          valueType: "doubleValue",
+          doubleValue: this.double(),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 82:
-        return { valueType: "timestampValue", timestampValue: this.#timestamp() };
+        return {
+          valueType: "timestampValue",
+          timestampValue: this.#timestamp(),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 88:
         this.int32();
-        return { valueType: "nullValue", nullValue: "NULL_VALUE" };
+        return {
+          valueType: "nullValue",
+          nullValue: "NULL_VALUE",
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 42:
-        return { valueType: "keyValue", keyValue: this.key() };
+        return {
+          valueType: "keyValue",
+          keyValue: this.key(),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 146:
-        return { valueType: "blobValue", blobValue: this.blob() };
+        return {
+          valueType: "blobValue",
+          blobValue: this.blob(),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 66:
-        return { valueType: "geoPointValue", geoPointValue: this.#point() };
+        return {
+          valueType: "geoPointValue",
+          geoPointValue: this.#point(),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 50:
-        return { valueType: "entityValue", entityValue: this.#entity(this.end()) };
+        return {
+          valueType: "entityValue",
+          entityValue: this.#entity(this.end()),
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       case 74:
-        return { valueType: "arrayValue", arrayValue: { values: this.#list() } };
+        return {
+          valueType: "arrayValue",
+          arrayValue: { values: this.#list() },
+          meaning: 0,
+          excludeFromIndexes: false,
+        };
       default:
-        throw new Unusual();
+        return undefined;
     }
   }
 
@@ -165,7 +235,8 @@ export class Decoder extends Reader {
   }
 
   #timestamp(): Timestamp {
-    let [seconds, nanos] = ["0", 0];
+    let seconds = "0";
+    let nanos = 0;
     for (const end = this.end(); this.at < end; ) {
       const tag = this.int32();
       if (tag === 8) seconds = this.int64();
@@ -187,28 +258,25 @@ export class Decoder extends Reader {
   }
 
   #pathElement(): PathElement {
-    const element: PathElement = { kind: "" };
+    let kind = "";
+    let id: string | undefined;
+    let name: string | undefined;
     for (const end = this.end(); this.at < end; ) {
       const tag = this.int32();
-      if (tag === 10) element.kind = this.string();
-      else if (tag === 16) element.id = this.int64();
-      else if (tag === 26) element.name = this.string();
+      if (tag === 10) kind = this.name();
+      else if (tag === 16) id = this.int64();
+      else if (tag === 26) name = this.string();
       else throw new Unusual();
     }
-    return element;
+    if (id !== undefined && name !== undefined) throw new Unusual();
+    if (id !== undefined) return { kind, id };
+    return name === undefined ? { kind } : { kind, name };
   }
 
   #partition(): Partition {
     const end = this.end();
-    const [start, last, { bytes }] = [this.at, this.#last, this];
-    if (last?.length === end - start) {
-      let i = 0;
-      while (i < last.length && bytes[start + i] === bytes[last.start + i]) i++;
-      if (i === last.length) {
-        this.at = end;
-        return last.partition;
-      }
-    }
+    const start = this.at;
+    if (this.#last && this.repeats(this.#last, end)) return this.#last.partition;
     const partition = { projectId: "", databaseId: "", namespaceId: "" };
     while (this.at < end) {
       const tag = this.int32();

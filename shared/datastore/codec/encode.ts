@@ -94,6 +94,7 @@ export class Encoder extends Writer {
     this.#content(value);
     if (value.meaning) this.integer(112, value.meaning);
     if (value.excludeFromIndexes) this.integer(152, 1);
+    if (value.unknownFields) this.raw(Buffer.from(value.unknownFields, "base64"));
     this.close(start);
   }
 
@@ -128,6 +129,8 @@ export class Encoder extends Writer {
         for (const element of value.arrayValue.values) this.#value(10, element);
         return this.close(start);
       }
+      case "unknownValue":
+        return undefined;
       default:
         throw new Unusual();
     }

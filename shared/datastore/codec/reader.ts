@@ -1,10 +1,18 @@
 /** A message that this codec leaves to Google's, which knows every field. */
 export class Unusual extends Error {}
 
+/** Some of a message's bytes. */
+export interface Span {
+  start: number;
+  length: number;
+}
+
 /** Reads protobuf's wire format. A field's tag is its number times 8, plus the type of its encoding. */
 export class Reader {
   readonly bytes: Buffer;
   at = 0;
+  /** By a hash of their bytes. */
+  readonly #names = new Map<number, Span & { text: string }>();
 
   constructor(bytes: Buffer) {
     this.bytes = bytes;
@@ -25,8 +33,8 @@ export class Reader {
 
   int64(): string {
     const { bytes, at: start } = this;
-    let [value, scale] = [0, 1];
-    for (let byte = 0x80; byte >= 0x80; scale *= 0x80) {
+    let value = 0;
+    for (let byte = 0x80, scale = 1; byte >= 0x80; scale *= 0x80) {
       byte = bytes[this.at++] ?? 0;
       value += (byte & 0x7f) * scale;
     }
@@ -56,6 +64,30 @@ export class Reader {
     return text;
   }
 
+  /** A string that is likely to come again, as a kind or a property's name does. */
+  name(): string {
+    const { bytes } = this;
+    const end = this.end();
+    const start = this.at;
+    let hash = 0;
+    for (let at = start; at < end; at++) hash = (hash * 31 + (bytes[at] ?? 0)) & 0xffffff;
+    const known = this.#names.get(hash);
+    if (known && this.repeats(known, end)) return known.text;
+    const text = bytes.toString(undefined, start, end);
+    this.#names.set(hash, { text, start, length: end - start });
+    this.at = end;
+    return text;
+  }
+
+  /** Whether the bytes from here to `end` are those of an earlier span. If so, it passes them. */
+  repeats({ start, length }: Span, end: number): boolean {
+    const { bytes, at } = this;
+    if (length !== end - at) return false;
+    for (let i = 0; i < length; i++) if (bytes[at + i] !== bytes[start + i]) return false;
+    this.at = end;
+    return true;
+  }
+
   blob(): Buffer {
     const end = this.end();
     const blob = this.bytes.subarray(this.at, end);
@@ -63,13 +95,18 @@ export class Reader {
     return blob;
   }
 
-  /** Passes over the field whose tag was just read, and gives all its bytes from `start`. */
-  skip(tag: number, start: number): Buffer {
+  /** Passes over the field whose tag was just read. */
+  pass(tag: number): void {
     const type = tag & 7;
     if (type === 0) this.int64();
     else if (type === 2) this.at = this.end();
     else if (type === 1 || type === 5) this.at += type === 1 ? 8 : 4;
     else throw new Unusual();
+  }
+
+  /** The same, and gives all its bytes from `start`. */
+  skip(tag: number, start: number): Buffer {
+    this.pass(tag);
     return this.bytes.subarray(start, this.at);
   }
 }

@@ -14,7 +14,8 @@ export class Writer {
   /** A tag, a length or any other whole number from 0 to 2^53. */
   varint(value: number): void {
     const bytes = this.#room(8);
-    let [rest, at] = [value, this.#at];
+    let rest = value;
+    let at = this.#at;
     for (; rest > 0x7fffffff; rest = Math.floor(rest / 0x80)) bytes[at++] = (rest & 0x7f) | 0x80;
     for (; rest > 0x7f; rest >>>= 7) bytes[at++] = (rest & 0x7f) | 0x80;
     bytes[at++] = rest;
@@ -67,7 +68,8 @@ export class Writer {
 
   /** One byte was left for the length, so a long message is moved up. */
   close(start: number): void {
-    const [end, length] = [this.#at, this.#at - start];
+    const end = this.#at;
+    const length = end - start;
     if (length < 0x80) {
       this.#bytes[start - 1] = length;
       return;
@@ -81,7 +83,8 @@ export class Writer {
 
   /** For a short text, this is much quicker than a call into Node. */
   #ascii(text: string): boolean {
-    const [bytes, start] = [this.#room(text.length + 1), this.#at + 1];
+    const bytes = this.#room(text.length + 1);
+    const start = this.#at + 1;
     for (let i = 0; i < text.length; i++) {
       const code = text.charCodeAt(i);
       if (code > 0x7f) return false;

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { isObject, type Json, type JsonObject, show } from "../../input/json.ts";
 import { checked } from "../../input/validate.ts";
-import { invalid } from "../../runtime/status.ts";
+import { invalid, StatusError } from "../../runtime/status.ts";
 import type { Partition, Properties, Value } from "../wire/messages.ts";
 import { checkName } from "../wire/names.ts";
 import { formatTime, microsOf, parseTime } from "../wire/time.ts";
@@ -58,6 +58,11 @@ function contentToJson(value: Value, home: Partition): Json {
       if (key) return { $entity: { key: keyToJson(key, home), properties } };
       return Object.keys(properties).some(isTag) ? { $entity: { properties } } : properties;
     }
+    case "unknownValue":
+      throw new StatusError(
+        "FAILED_PRECONDITION",
+        "a value has a type that is newer than this Upkeep, which can keep it but not read it",
+      );
   }
 }
 

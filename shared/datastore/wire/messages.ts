@@ -26,7 +26,12 @@ export interface Timestamp {
   nanos: number;
 }
 
-export type Value = { meaning?: number; excludeFromIndexes?: boolean } & (
+export type Value = {
+  meaning?: number;
+  excludeFromIndexes?: boolean;
+  /** Fields that these protos do not know, as they were on the wire, in base64. They are written back. */
+  unknownFields?: string;
+} & (
   | { valueType: "nullValue"; nullValue: "NULL_VALUE" }
   | { valueType: "booleanValue"; booleanValue: boolean }
   | { valueType: "integerValue"; integerValue: string }
@@ -38,6 +43,8 @@ export type Value = { meaning?: number; excludeFromIndexes?: boolean } & (
   | { valueType: "geoPointValue"; geoPointValue: { latitude: number; longitude: number } }
   | { valueType: "entityValue"; entityValue: { key?: Key | null; properties: Properties } }
   | { valueType: "arrayValue"; arrayValue: { values: Value[] } }
+  /** Of a type that is newer than these protos. It is all in `unknownFields`. */
+  | { valueType: "unknownValue" }
 );
 
 export type Properties = Record<string, Value>;

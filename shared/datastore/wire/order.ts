@@ -82,6 +82,8 @@ export function valueOrder(value: Value): string {
     }
     case "keyValue":
       return `6${bytesOrder(keyOrder(value.keyValue))}`;
+    case "unknownValue":
+      return `7${textOrder(value.unknownFields ?? "")}`;
     default:
       throw new Error(`an ${value.valueType} has no place in an index; its members do`);
   }

@@ -17,6 +17,7 @@ const TYPE_NAMES: Record<Value["valueType"], string> = {
   geoPointValue: "geo",
   entityValue: "entity",
   arrayValue: "list",
+  unknownValue: "unknown",
 };
 
 /** What is true of each of an entity's properties, nested ones included, whichever form they are stored in. */

@@ -92,13 +92,13 @@ const result = fc.record({
   updateTime: fc.option(time),
 });
 
-/** Without what only Google's adds: the names of the members of oneofs that Upkeep does not read. */
+/** Without what Upkeep does not read: a row's cursor, and the names of some oneofs' members. */
 function plain(message) {
   if (Array.isArray(message)) return message.map(plain);
   if (typeof message !== "object" || !message || Buffer.isBuffer(message)) return message;
   const isRead = ([name, value]) =>
     !(
-      ["idType", "operation", "conflictDetectionStrategy"].includes(name) ||
+      ["cursor", "idType", "operation", "conflictDetectionStrategy"].includes(name) ||
       value === "STRATEGY_UNSPECIFIED"
     );
   return Object.fromEntries(
@@ -161,6 +161,22 @@ it("leaves only the frame of a usual message to Google's codec", () => {
     150,
   );
   expect(sizes).toEqual([0]);
+});
+
+it("writes back the fields of a value that the protos do not know", () => {
+  const field = (tag, ...bytes) => [tag, bytes.length, ...bytes];
+  const property = (name, ...value) =>
+    field(26, ...field(10, name.charCodeAt(0)), ...field(18, ...value));
+  const key = field(10, ...field(10), ...field(18, ...field(10, 75), 16, 1));
+  // Field 15, as a number beside a boolean and as bytes alone.
+  const entity = [...key, ...property("a", 8, 1, 120, 7), ...property("b", ...field(122, 1, 2))];
+  const reply = Buffer.from(field(10, ...field(10, ...entity), 120, 9));
+
+  const [row] = quickCodec("lookup", SERVICE.Lookup).responseDeserialize(reply).found;
+  expect(row.entity.properties.a.booleanValue).toBe(true);
+  const mutations = [{ update: row.entity }];
+  const request = quickCodec("commit", SERVICE.Commit).requestSerialize({ mutations });
+  expect([...request]).toEqual(field(50, ...field(42, ...entity)));
 });
 
 it("never reads a message that was cut short as a whole one", () => {

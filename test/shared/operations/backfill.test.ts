@@ -1,7 +1,7 @@
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { filter } from "../../../shared/datastore/wire/filters.ts";
 import { AWKWARD, unindexed } from "../../support/awkward.ts";
-import { onEveryStore, range } from "../../support/stores.ts";
+import { onEveryStore, range, useStore } from "../../support/stores.ts";
 import { counts, startUpkeep } from "../../support/upkeep.ts";
 
 onEveryStore("backfill", (store) => {
@@ -102,5 +102,32 @@ onEveryStore("backfill", (store) => {
       d: { $double: 3 },
       i: { $int: "9007199254740993" },
     });
+  });
+});
+
+describe("a backfill of values that are newer than the protos", () => {
+  const store = useStore();
+
+  it("keeps them, through an undo too, and does not take one for null", async () => {
+    const flagged = { ...store.value(true), unknownFields: "eAc=" };
+    const novel = { valueType: "unknownValue", unknownFields: "egIBAg==" };
+    const put = (id, properties) => ({ upsert: { key: store.key(["Item", id]), properties } });
+    await store.db.commit([put(1, { a: flagged }), put(2, { a: novel })]);
+    const upkeep = await startUpkeep(store);
+    const stored = async () => (await store.rows("Item")).map(({ entity }) => entity.properties.a);
+
+    const nulls = await upkeep.run({
+      type: "delete",
+      kind: "Item",
+      where: [["a", "=", null]],
+      scan: true,
+    });
+    expect(nulls.counts).toEqual(counts(0, 2));
+    const edit = await upkeep.run({ type: "backfill", kind: "Item", set: { b: 1 } });
+    expect(edit.counts).toEqual(counts(2));
+    expect(await stored()).toMatchObject([flagged, novel]);
+    const gone = await upkeep.run({ type: "delete", keys: [["Item", 1]], undoFor: "1h" });
+    await upkeep.followUp(gone.id, "undo");
+    expect(await stored()).toMatchObject([flagged, novel]);
   });
 });
