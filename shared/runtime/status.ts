@@ -62,3 +62,13 @@ export function fromGrpc(error: unknown): unknown {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** What `act` returns, or the StatusError that it throws. */
+export function orStatusError<T>(act: () => T): T | StatusError {
+  try {
+    return act();
+  } catch (error) {
+    if (error instanceof StatusError) return error;
+    throw error;
+  }
+}

@@ -6,7 +6,6 @@ import {
   referencesOf,
 } from "../../changes/settings.ts";
 import { isWithin } from "../../datastore/values/leaves.ts";
-import type { Entity } from "../../datastore/wire/messages.ts";
 import { kindOf } from "../../datastore/wire/names.ts";
 import { show } from "../../input/json.ts";
 import { validate } from "../../input/validate.ts";
@@ -28,7 +27,7 @@ import { checkEdits, editsSchema, flagEdits, inTurn, valueEdits } from "./edits.
 import { eachOnce } from "./once.ts";
 import { rewrite } from "./rewrite.ts";
 import type { TransformsConfig } from "./settings.ts";
-import { type Outcome, transformer } from "./transform.ts";
+import { transformer } from "./transform.ts";
 import { editUses } from "./uses.ts";
 
 export const backfillSchema = z.strictObject({
@@ -54,23 +53,18 @@ export const backfill: Operation<Configured<KindsConfig & TransformsConfig>> = {
       throw invalid(`a backfill needs something to do; give ${fields}, transform or force`);
     }
 
-    const flagged = ({ after, puts }: Outcome): Outcome => ({
-      after: after && inTurn(flags)(after),
-      puts,
-    });
-    const outcomeOf = ({ key, properties: old }: Entity): Outcome | Promise<Outcome> => {
-      const properties = inTurn(editsIn(key.partitionId.namespaceId))(old);
-      return transform
-        ? transform({ key, properties }).then(flagged)
-        : flagged({ after: properties, puts: [] });
-    };
+    const flagged = inTurn(flags);
     const source = sourceOf(spec, context, (home) => selectionSource(new Selector(spec, home)));
     const shared = transform !== undefined;
     const decide = rewrite(context, {
-      matches: source.matches,
-      outcomeOf,
+      before(entity) {
+        if (!source.matches({ entity, version: "" })) return undefined;
+        const { key, properties } = entity;
+        return { key, properties: inTurn(editsIn(key.partitionId.namespaceId))(properties) };
+      },
+      transform,
+      after: ({ after, puts }) => ({ after: after && flagged(after), puts }),
       force: spec.force,
-      shared,
     });
     const rehearsed = shared && spec.dryRun ? rememberingPuts(context, decide) : decide;
     const work = { ...eachOnce(source, context, rehearsed, shared), stopsWhenMostFail: shared };

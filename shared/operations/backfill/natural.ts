@@ -30,7 +30,7 @@ export function isList(given: unknown): boolean {
 /** Converts for one entity. It remembers what it handed out, so that a copy is exact too. */
 export class Natural {
   readonly #home: Partition;
-  readonly #origins = new WeakMap<object, Value>();
+  readonly #origins = new Map<object, Value>();
   readonly #nonFinite = new NonFiniteCheck();
 
   constructor(home: Partition) {
@@ -38,9 +38,12 @@ export class Natural {
   }
 
   members(properties: Properties): Record<string, unknown> {
-    return Object.fromEntries(
-      Object.entries(properties).map(([name, value]) => [name, this.#of(value)]),
-    );
+    const members: Record<string, unknown> = { ...properties };
+    for (const name in properties) {
+      const value = properties[name];
+      if (value) members[name] = this.#of(value);
+    }
+    return members;
   }
 
   key(path: unknown[]): Key {
@@ -90,6 +93,10 @@ export class Natural {
         return naturalInteger(value.integerValue);
       case "doubleValue":
         return value.doubleValue;
+      case "stringValue":
+        return value.stringValue;
+      case "booleanValue":
+        return value.booleanValue;
       case "timestampValue": {
         const { seconds, nanos } = value.timestampValue;
         return new Date(Number(seconds) * 1000 + Math.floor(nanos / 1e6));

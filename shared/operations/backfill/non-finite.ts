@@ -38,6 +38,11 @@ export class NonFiniteCheck {
 }
 
 function nonFiniteIn(properties: Properties): NonFinite[] {
+  const mayHold = (value: Value): boolean =>
+    value.valueType === "doubleValue"
+      ? !Number.isFinite(value.doubleValue)
+      : value.valueType === "arrayValue" || value.valueType === "entityValue";
+  if (!Object.values(properties).some(mayHold)) return [];
   return leavesOf(properties).flatMap(({ property, value }) =>
     value.valueType === "doubleValue" && !Number.isFinite(value.doubleValue)
       ? { property, number: value.doubleValue }

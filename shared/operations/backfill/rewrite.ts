@@ -1,7 +1,6 @@
 /** A page of a backfill: each entity's outcome as a change. */
 
 import type { Change, Failure } from "../../changes/change.ts";
-import type { Entity, EntityResult } from "../../datastore/wire/messages.ts";
 import { isComplete } from "../../datastore/wire/names.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
 import {
@@ -11,29 +10,20 @@ import {
   MAX_COMMIT_WRITES,
   Overfull,
 } from "../../jobs/operation.ts";
-import { attempts } from "./attempts.ts";
+import { attempts, type Steps } from "./attempts.ts";
 import type { Outcome } from "./transform.ts";
 
 /** Of the entities that puts replace. */
 const MAX_REPLACED_BYTES = 16 * 2 ** 20;
 
-export interface Rewriting {
-  matches(row: EntityResult): boolean;
-  /** A promise only if `shared`. */
-  outcomeOf(entity: Entity): Outcome | Promise<Outcome>;
+export interface Rewriting extends Steps<Outcome> {
   force: boolean;
-  /** Whether outcomes can have puts. */
-  shared: boolean;
 }
 
-export function rewrite(
-  context: JobContext,
-  { matches, outcomeOf, force, shared }: Rewriting,
-): Decide {
-  const outcomesOf = attempts(
-    (entity) => (matches({ entity, version: "" }) ? outcomeOf(entity) : undefined),
-    shared,
-  );
+export function rewrite(context: JobContext, { force, ...steps }: Rewriting): Decide {
+  const outcomesOf = attempts(steps);
+  // Only a transform can put other entities.
+  const shared = steps.transform !== undefined;
   return async ({ keys, rows, rest }) => {
     const outcomes = await outcomesOf(rows.map(({ entity }) => entity));
     await completePuts(context, outcomes);

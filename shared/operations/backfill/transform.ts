@@ -11,7 +11,8 @@ import { durationMs } from "../../input/duration.ts";
 import { show } from "../../input/json.ts";
 import { inField, named, validate } from "../../input/validate.ts";
 import { MAX_COMMIT_WRITES } from "../../jobs/operation.ts";
-import { invalid } from "../../runtime/status.ts";
+import { invalid, type StatusError } from "../../runtime/status.ts";
+import { callEach, type Prepared } from "./calls.ts";
 import { isList, Natural } from "./natural.ts";
 import type { TransformsConfig } from "./settings.ts";
 import { TimeLimit } from "./time-limit.ts";
@@ -35,26 +36,29 @@ const resultSchema = z.strictObject({
   delete: z.boolean().default(false),
 });
 
-/** The function rejects with a StatusError for whatever goes wrong in the user's. */
-export function transformer(
-  config: TransformsConfig,
-  name: string,
-): (entity: Entity) => Promise<Outcome> {
+/** Each entity's outcome, or what went wrong in the user's function, or undefined if there was no time for it. */
+export type Transformer = (entities: Entity[]) => Promise<(Outcome | StatusError | undefined)[]>;
+
+export function transformer(config: TransformsConfig, name: string): Transformer {
   const transform = inField("transform", () => named("transform", config.transforms, name));
   const what = `the transform ${show(name)}`;
-  const limit = new TimeLimit(durationMs(config.jobs.transformTimeout));
-  return async ({ key, properties }) => {
+  const limit = new TimeLimit(what, durationMs(config.jobs.transformTimeout));
+  const prepare = ({ key, properties }: Entity): Prepared<Outcome> => {
     const natural = new Natural(key.partitionId);
     const input = {
       key: naturalKey(key),
       namespace: key.partitionId.namespaceId,
       properties: natural.members(properties),
     };
-    const returned = await limit.run(what, () => transform(input));
-    return inField(`${what} returned something wrong`, () =>
-      outcomeOf(validate(resultSchema, returned ?? {}), properties, natural),
-    );
+    return {
+      run: () => transform(input),
+      accept: (returned) =>
+        inField(`${what} returned something wrong`, () =>
+          outcomeOf(validate(resultSchema, returned ?? {}), properties, natural),
+        ),
+    };
   };
+  return (entities) => callEach(limit, entities, prepare);
 }
 
 function outcomeOf(

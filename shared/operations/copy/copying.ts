@@ -12,14 +12,14 @@ import { show } from "../../input/json.ts";
 import { afterRules, type Configured, type Decide, Overfull } from "../../jobs/operation.ts";
 import { invalid } from "../../runtime/status.ts";
 import { attempts } from "../backfill/attempts.ts";
-import type { Outcome } from "../backfill/transform.ts";
+import type { Transformer } from "../backfill/transform.ts";
 import { counterparts, differences } from "./compare.ts";
 
 const NAMES_SHOWN = 5;
 
 export interface Copying {
   relocation: Relocation;
-  transform?(entity: Entity): Promise<Outcome>;
+  transform?: Transformer;
   existing: "fail" | "keep" | "replace";
   move?: boolean;
   dryRun?: boolean;
@@ -41,14 +41,14 @@ export function copying({ db, config }: Configured<KindsConfig>, how: Copying): 
       ? { key, properties: withUnindexed(properties, settings) }
       : { key, properties };
   };
-  const copiesOf = attempts((original): { copy?: Entity } | Promise<{ copy?: Entity }> => {
-    const entity = relocation.entity(original);
-    if (!transform) return { copy: asStored(entity) };
-    return transform(entity).then(({ after, puts }) => {
+  const copiesOf = attempts({
+    before: (original) => relocation.entity(original),
+    transform,
+    after({ after, puts }, { key }): { copy?: Entity } {
       if (puts.length > 0) throw invalid("the transform of a copy cannot put other entities");
-      return { copy: after && asStored({ key: entity.key, properties: after }) };
-    });
-  }, transform !== undefined);
+      return { copy: after && asStored({ key, properties: after }) };
+    },
+  });
 
   /** Undefined if the entity is skipped. */
   function fateOf(

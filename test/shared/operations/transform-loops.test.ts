@@ -13,9 +13,11 @@ const LOOPS = {
   8: () => new Promise(() => setTimeout(() => { for (;;); })),
 };
 const slowly = async () => { await pause(20); await pause(20); return { set: { seen: true } }; };
+// Its callback is ready to run, and so is dropped, when a loop beside it is stopped.
+const atOnce = async () => { await null; await null; return { set: { seen: true } }; };
 export default {
   jobs: { transformTimeout: "0.3s" },
-  transforms: { t: ({ key }) => (LOOPS[key[1]] ?? slowly)() },
+  transforms: { t: ({ key }) => (LOOPS[key[1]] ?? (key[1] > 4 ? slowly : atOnce))() },
 };`;
 
 it.each(["the local stack", "--project"])(

@@ -138,6 +138,22 @@ describe("a transform", () => {
     ]);
   });
 
+  it("gives each entity the whole time limit, and its own result", async () => {
+    await items(6);
+    const result = { set: {} };
+    const t = ({ properties: { n } }) => {
+      for (const endMs = Date.now() + 250; Date.now() < endMs; );
+      result.set.twice = 2 * n;
+      return result;
+    };
+    const quick = ({ properties: { n } }) => Object.assign(result, { set: { thrice: 3 * n } });
+    await (await startUpkeep(store, using(t, { transformTimeout: "1s" }))).run(JOB);
+    await (await startUpkeep(store, using(quick))).run(JOB);
+    expect((await store.dump("Item")).map(([, properties]) => properties)).toEqual(
+      range(6, (n) => ({ n, twice: 2 * n, thrice: 3 * n })),
+    );
+  });
+
   it("stops when most entities fail, and a retry does the failed and the rest, once", async () => {
     await items(200);
     let broken = true;
