@@ -89,6 +89,18 @@ it("serves foreground writes before jobs", async () => {
   expect(fleet.peak()).toBeLessThanOrEqual(2200);
 });
 
+it("gives a job the share of a foreground writer soon after that goes idle", async () => {
+  const fleet = new Fleet({ writesPerSecond: 1000 });
+  const [writer] = fleet.add(1, { group: "requests", foreground: true });
+  await fleet.run(21);
+  expect(fleet.rate(10, 20, "requests")).toBeGreaterThan(900);
+  writer.dead = true;
+  fleet.add(1);
+  await fleet.run(10);
+  expect(fleet.rate(25, 30, "job")).toBeGreaterThan(900);
+  expect(fleet.peak()).toBeLessThanOrEqual(1100);
+});
+
 it("ramps up by half every five minutes", async () => {
   const fleet = new Fleet({ writesPerSecond: 1000, rampUp: true });
   fleet.add(3);

@@ -4,12 +4,16 @@ import { keepWarm } from "../limiters/ramp-up.ts";
 import { backOff } from "./backoff.ts";
 import { fleetRates, type Ledger } from "./ledger.ts";
 import type { Settings } from "./settings.ts";
-import { allot, type Claim, goalOf, type Holder, sum } from "./shares.ts";
+import { allot, BLOCK_MS, type Claim, FIRM_BLOCKS, goalOf, type Holder, sum } from "./shares.ts";
 
 /** Below this many writes a second, a worker's checkpoints and polls are no longer negligible. */
 export const USEFUL_RATE = 250;
-/** Keeps the ledger small. The second half of the places is for jobs that have no worker yet. */
-const MAX_HOLDERS = 256;
+/** Workers have a place for each `USEFUL_RATE`, within these bounds. A place takes about 200 bytes of the ledger. */
+export const PLACES = { least: 128, most: 1024 };
+/** Beyond those, for jobs that have no worker yet. */
+const SPARE_PLACES = 128;
+/** Only five can have this much of the rate. */
+export const LARGE_SHARE = 0.2;
 
 export function holderOf({ holders }: Ledger, name: string): Holder | undefined {
   return holders.find((holder) => holder.name === name);
@@ -27,13 +31,25 @@ export function termMs({ holders }: Ledger, limitsGroups: boolean): number {
   return Math.max(10_000, (limitsGroups ? 4000 : 500) * holders.length);
 }
 
+/**
+ * An instance that serves callers gets no CPU once they have stopped, and so cannot give its share
+ * back. It holds a large one only for the firm blocks, and until its next commit is paid for.
+ */
+export function briefTermMs(commitMs: number): number {
+  return FIRM_BLOCKS * BLOCK_MS + 2 * commitMs;
+}
+
 /** Whether all could have what they want, with some to spare. */
 export function isAmple({ holders }: Ledger, writesPerSecond: number): boolean {
   return sum(holders.map(({ want }) => want)) < 0.9 * writesPerSecond;
 }
 
-export function isCrowded({ holders }: Ledger): boolean {
-  return holders.length > MAX_HOLDERS / 2;
+function placesAt(writesPerSecond: number): number {
+  return Math.min(Math.max(PLACES.least, Math.ceil(writesPerSecond / USEFUL_RATE)), PLACES.most);
+}
+
+export function isCrowded({ holders }: Ledger, writesPerSecond: number): boolean {
+  return holders.length > placesAt(writesPerSecond);
 }
 
 /** The ledger with the budget divided afresh, and `claim` entered if there is one. */
@@ -83,10 +99,11 @@ export function withBackoff(
 function hasRoom(after: Ledger, claim: Claim, writesPerSecond: number): boolean {
   const others = after.holders.filter(({ name }) => name !== claim.name);
   if (claim.foreground) return true;
-  if (!others.some(({ group }) => group === claim.group)) return others.length < MAX_HOLDERS;
+  if (!others.some(({ group }) => group === claim.group))
+    return others.length < placesAt(writesPerSecond) + SPARE_PLACES;
   const spare = sum(others.map(({ want }) => want)) < 1.25 * writesPerSecond;
   const useful = goalOf(holderOf(after, claim.name)) * writesPerSecond >= 0.8 * USEFUL_RATE;
-  return !isCrowded(after) && (spare || useful);
+  return !isCrowded(after, writesPerSecond) && (spare || useful);
 }
 
 function isDue(

@@ -5,6 +5,7 @@ import { Mutex } from "../../runtime/mutex.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { StatusError } from "../../runtime/status.ts";
 import type { Budget } from "../budget/budget.ts";
+import { sum } from "../budget/shares.ts";
 import { type Cost, Lease, type Wait } from "./lease.ts";
 
 /** A request waits this long behind others, and takes this long itself, at the most. */
@@ -66,7 +67,8 @@ export class Admission {
   admit(loads: Load[], whole: boolean): Promise<number> {
     return this.#mutex.run(async () => {
       const { lease } = this;
-      lease.expect((1000 * this.#backlog) / BACKLOG_MS);
+      const burst = whole ? sum(loads.map(({ writes }) => writes)) : 0;
+      lease.expect((1000 * this.#backlog) / BACKLOG_MS, burst);
       const wait = await withRetries(this.#budget.timing, () => lease.ready());
       if (wait) throw this.#refusal(wait);
       const left = await lease.afford({ reads: this.#backlog, writes: this.#backlog, deletes: 0 });

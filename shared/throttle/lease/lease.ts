@@ -2,7 +2,14 @@ import type { Billed } from "../../datastore/calls/billed.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { isOverload } from "../../runtime/errors.ts";
 import type { Budget } from "../budget/budget.ts";
-import { holderOf, isAmple, isCrowded, redivide } from "../budget/claim.ts";
+import {
+  briefTermMs,
+  holderOf,
+  isAmple,
+  isCrowded,
+  LARGE_SHARE,
+  redivide,
+} from "../budget/claim.ts";
 import type { Ledger, Rates, Restraint } from "../budget/ledger.ts";
 import { quotaDayEndMs } from "../budget/quota-day.ts";
 import { BLOCK_MS, FIRM_BLOCKS, goalOf, sum } from "../budget/shares.ts";
@@ -58,7 +65,7 @@ export class Lease {
   #entitiesPerSecond = Infinity;
   #requestsPaid = 0;
   #partingPaid: boolean;
-  #expected = 0;
+  #expected = { writesPerSecond: 0, burst: 0 };
   #readyAtMs = 0;
 
   /** Every call made through `db` counts as the holder's. */
@@ -203,9 +210,9 @@ export class Lease {
     return result;
   }
 
-  /** The writes a second that the holder wants at least, whatever it has used. */
-  expect(writes: number): void {
-    this.#expected = writes;
+  /** What the holder wants at least, whatever it has used, and the writes of a commit that cannot be cut to fit. */
+  expect(writesPerSecond: number, burst: number): void {
+    this.#expected = { writesPerSecond, burst };
   }
 
   /** Notes any call's error, so that the fleet backs off if it is one of many. */
@@ -224,7 +231,7 @@ export class Lease {
    */
   async release(returning = false): Promise<void> {
     const { settings } = this.#budget;
-    const staying = returning && !isCrowded(this.#membership.ledger);
+    const staying = returning && !isCrowded(this.#membership.ledger, this.fleet.writes);
     if (!this.#membership.holder || (staying && !settings.daily)) return;
     const untilMs = this.#now() + Math.min(this.#owedMs(), MAX_WAIT_MS);
     const settle = this.#allowance.settlement();
@@ -243,8 +250,12 @@ export class Lease {
     const guess =
       this.#membership.holder?.want ?? (this.#db.limitsGroups ? GROUP_MODE_WORKER : usual);
     this.#demand ??= new Demand(guess, this.#now());
-    const want = Math.max(this.#expected, this.#demand.want(this.#rates().writes, this.#now()));
-    const { admitted, wrote } = await this.#membership.claim(want, this.#demand.measured);
+    const { writesPerSecond, burst } = this.#expected;
+    const want = Math.max(writesPerSecond, this.#demand.want(this.#rates().writes, this.#now()));
+    const rate = this.#who.foreground ? Math.min(want, this.reach) : 0;
+    const isBrief = rate >= LARGE_SHARE * fleet.writes && !this.#db.limitsGroups;
+    const mostMs = isBrief ? briefTermMs((1000 * burst) / rate) : Infinity;
+    const { admitted, wrote } = await this.#membership.claim(want, this.#demand.measured, mostMs);
     if (wrote) this.#throttles.record("writes", 1, this.#now());
     return admitted;
   }

@@ -52,8 +52,12 @@ export class Membership {
     if (newer) this.#copy = copy;
   }
 
-  /** Enters or renews the claim and reports any overload, where that is worth a write. */
-  async claim(want: number, measured: boolean): Promise<{ admitted: boolean; wrote: boolean }> {
+  /** Enters or renews the claim and reports any overload, where that is worth a write. Its term is `mostMs` at the most. */
+  async claim(
+    want: number,
+    measured: boolean,
+    mostMs: number,
+  ): Promise<{ admitted: boolean; wrote: boolean }> {
     const { settings, overload } = this.#budget;
     const failing = overload.take(this.#now());
     const edit = (ledger: Ledger, nowMs: number): Ledger => {
@@ -62,7 +66,7 @@ export class Membership {
         ...this.#who,
         want,
         drawn,
-        untilMs: nowMs + termMs(ledger, this.#db.limitsGroups),
+        untilMs: nowMs + Math.min(termMs(ledger, this.#db.limitsGroups), mostMs),
       };
       return withClaim(
         settings,
