@@ -26,6 +26,7 @@ export async function closeShard(
   const { db, clock } = engine;
   let successor: Shard | undefined;
   let [tries, closed] = [0, false];
+  let others: Shard[] | undefined;
   const edit = async (old: Job | undefined): Promise<Job | undefined> => {
     if (old?.state !== "running" || !old.open.includes(shard.id)) {
       // Another closer has done it, and what follows, unless only this one's reply was lost.
@@ -34,15 +35,15 @@ export async function closeShard(
     }
     [successor, closed] = [undefined, true];
     // Even shares end together. A few of those that then lose a race close all that have finished.
-    const isForAll = tries++ > 0 && engine.random() * old.open.length < CLOSERS;
-    const finished = isForAll
-      ? (await openShards(db, old)).flatMap(({ value }) => (isFinished(value) ? value : []))
-      : [shard];
+    // They look only once, or they would be slower than their rivals at every try.
+    const looks = !others && tries++ > 0 && engine.random() * old.open.length < CLOSERS;
+    if (looks) others = (await openShards(db, old)).map(({ value }) => value).filter(isFinished);
+    const finished = others?.filter(({ id }) => old.open.includes(id)) ?? [shard];
     const job = finished.reduce(without, {
       ...old,
       closedBy: shard.id,
       tally: addTally(old.tally, {
-        billed: { reads: isForAll ? 1 + old.open.length : 1, writes: 1, deletes: 0 },
+        billed: { reads: others ? 1 + old.open.length : 1, writes: 1, deletes: 0 },
       }),
     });
     if (job.open.length > 0) return job;

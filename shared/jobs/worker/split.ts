@@ -8,9 +8,11 @@ import { newShard, SHARDS, type Shard, shardKey } from "../records/shard.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 
 /** With the job and the splitting shard, this stays within 25 entity groups. */
-const SHARDS_A_COMMIT = 16;
+const SHARDS_IN_GROUP_MODE = 16;
 /** Each share takes a few probes, made at once. */
 const MAX_SHARES = 32;
+/** How many shards fill a job's vacancies. Each writes the job's record, so all of hundreds must not. */
+const SPLITTERS = 32;
 const MAX_ATTEMPTS = 4;
 /** Probing and starting a task take about as long as half of this. */
 const PAGES_WORTH_SPLITTING = 8;
@@ -37,7 +39,10 @@ export async function splitShard(
   const { db, clock } = engine;
   let { segments } = checkpoint.shard;
   // The other shards see the same vacancies.
-  const wanted = Math.min(Math.ceil(room(job) / job.open.length) + 1, MAX_SHARES);
+  const splitters = Math.min(job.open.length, SPLITTERS);
+  if (splitters < job.open.length && engine.random() * job.open.length > splitters)
+    return undefined;
+  const wanted = Math.min(Math.ceil(room(job) / splitters) + 1, MAX_SHARES);
   // A share of less than two pages would be done before a task for it could start.
   let shares = await split(
     db.forProbes(),
@@ -53,7 +58,8 @@ export async function splitShard(
   });
   let latest: Job | undefined;
 
-  for (let conflicts = 0, most = SHARDS_A_COMMIT; shares.length > 1; ) {
+  let most = db.limitsGroups ? SHARDS_IN_GROUP_MODE : MAX_SHARES;
+  for (let conflicts = 0; shares.length > 1; ) {
     // Other shards may have split or closed while this one was probing.
     const stored = await checkpoint.readJob();
     if (!stored) return undefined;

@@ -12,10 +12,12 @@ import { placeOf, readRange } from "../sources/read-range.ts";
 import { pointsAbove } from "./probe-points.ts";
 
 /** What Apache Beam and App Engine's MapReduce settled on. */
-const SAMPLES_A_PIECE = 32;
+const SAMPLES_A_SHARE = 32;
+/** A sample cuts unevenly, but several pieces can be dealt into even shares with no more probing. */
+const PIECES_A_SHARE = 4;
 
-/** Up to `pieces` even pieces, by the sample of keys that Datastore marks with `__scatter__`. */
-export async function cutBySample(db: Database, range: Range, pieces: number): Promise<Range[]> {
+/** Pieces for so many `shares`, by the sample of keys that Datastore marks with `__scatter__`. */
+export async function cutBySample(db: Database, range: Range, shares: number): Promise<Range[]> {
   const { kind, property, ancestor, equals } = range;
   // The sample is of the whole kind: with a filter it would need a composite index.
   if (kind === undefined || property !== KEY_PROPERTY || ancestor || equals.length > 0)
@@ -26,7 +28,7 @@ export async function cutBySample(db: Database, range: Range, pieces: number): P
     kind: [{ name: kind }],
     order: [{ property: { name: "__scatter__" }, direction: "ASCENDING" }],
   };
-  const { rows } = await db.queryUpTo(home, query, pieces * SAMPLES_A_PIECE).catch((error) => {
+  const { rows } = await db.queryUpTo(home, query, shares * SAMPLES_A_SHARE).catch((error) => {
     // The property is gone from Google's docs, so a refusal is no surprise. Probing serves too.
     if (hasClass(error, "unsupported", "missing-index", "timeout")) return { rows: [] };
     throw error;
@@ -36,7 +38,7 @@ export async function cutBySample(db: Database, range: Range, pieces: number): P
     rows.map(({ entity }) => keyValue(entity.key)),
     home,
   ).sort((a, b) => compare(valueOrder(a), valueOrder(b)));
-  const count = Math.min(pieces, Math.floor(samples.length / 4));
+  const count = Math.min(shares * PIECES_A_SHARE, samples.length);
   const cuts = Array.from(
     { length: Math.max(0, count - 1) },
     (_, i) => samples[Math.floor(((i + 1) * samples.length) / count)] ?? [],

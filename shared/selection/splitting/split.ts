@@ -82,7 +82,7 @@ async function cut(
   db: Database,
   part: Part,
   least: number,
-  sampledPieces: number,
+  sampledShares: number,
 ): Promise<Part[]> {
   const { segment } = part;
   let pieces: Segment[] = [];
@@ -93,7 +93,7 @@ async function cut(
       { ...segment, from: middle },
     ];
   } else if (segment.type === "range") {
-    pieces = sampledPieces > 0 ? await cutBySample(db, segment, sampledPieces) : [];
+    pieces = sampledShares > 0 ? await cutBySample(db, segment, sampledShares) : [];
     if (pieces.length < 2) pieces = await cutByProbing(db, segment);
   }
   if (pieces.length < 2) return [{ ...part, uncuttable: true }];
