@@ -52,7 +52,9 @@ export class Checkpoint {
   ): Promise<string[] | undefined> {
     const { db } = this.#engine;
     const own = addBilled(billFor(mutations), { ...NOTHING_BILLED, writes: 1 });
-    const billed = addBilled(addBilled(db.billed, this.#accounted, -1), own);
+    // A read that ends during the commit is left for the next.
+    const before = db.billed;
+    const billed = addBilled(addBilled(before, this.#accounted, -1), own);
     const attempt = ++this.#attempts;
     const value = {
       ...next,
@@ -65,11 +67,11 @@ export class Checkpoint {
         transaction,
       );
       this.#stored = { ...this.#stored, version, value };
-      this.#accounted = db.billed;
+      this.#accounted = addBilled(before, own);
       return versions;
     } catch (error) {
       if (hasClass(error, "guard-ignored")) throw error;
-      if ((await this.#recover(attempt, error)) === "landed") return undefined;
+      if ((await this.#recover(attempt, before, error)) === "landed") return undefined;
       // A page that takes a minute to read would otherwise meet a new note each time.
       if (!transaction) return this.commit(next, mutations);
       throw changedUnder();
@@ -88,10 +90,9 @@ export class Checkpoint {
    * Whatever a failed commit's error says, only the stored shard tells what happened. It returns if
    * the commit landed, or if `cron` took the worker for lost and noted that on the shard.
    */
-  async #recover(attempt: number, error: unknown): Promise<"landed" | "noted"> {
+  async #recover(attempt: number, billed: Billed, error: unknown): Promise<"landed" | "noted"> {
     const { db } = this.#engine;
     const before = this.#stored;
-    const billed = db.billed;
     const now = await withRetries(this.#engine, () => SHARDS.get(db, before.key));
     // Nothing applied. The commit may still land, but then the next one fails on its guard.
     if (now?.version === before.version) throw error;

@@ -18,7 +18,7 @@ import { realRunAdds, sample } from "../dry-run.ts";
 import type { Engine } from "../engine.ts";
 import type { Decision } from "../operation.ts";
 import { recordFailure, unfailed } from "../records/failures.ts";
-import { addFindings, kindPath, sums } from "../records/findings.ts";
+import { addFindings, type Findings, kindPath, type Path, sums } from "../records/findings.ts";
 import { pageName, type Shard } from "../records/shard.ts";
 import type { Spec } from "../records/spec.ts";
 import type { Tally } from "../records/tally.ts";
@@ -33,6 +33,8 @@ export interface PageCommit extends Writes, Pick<Decision, "committed"> {
   realBytes: number;
   /** It moves a sequence on, and so would conflict with the like pages of other shards. */
   numbers: boolean;
+  /** It writes entities besides those that it read, which a later page may read. */
+  puts: boolean;
 }
 
 /** What the rules read is locked if there is a `transaction`. */
@@ -75,12 +77,6 @@ export async function buildCommit(
   const dryRunFindings = spec.dryRun
     ? [realRunAdds(billFor(omitted)), ...(await sample(db, changes, shard.tally.findings))]
     : [];
-  const byKind = sums(
-    changes.map(({ key, after, counts = 1 }) => [
-      kindPath(key, after ? "written" : "deleted"),
-      counts,
-    ]),
-  );
 
   const changed = changes.reduce((sum, { counts = 1 }) => sum + counts, counted);
   const failed = failures.length - recovered;
@@ -93,10 +89,11 @@ export async function buildCommit(
     preconditions: spec.dryRun ? [] : ruled.preconditions,
     outbox,
     numbers: changes.some(({ after }) => after) && mutations.some((each) => isOf(SEQUENCES, each)),
+    puts: decision.changes.some(({ puts, isMove }) => puts?.length && !isMove),
     rest,
     tally: {
       counts: { scanned: changed + skipped + failed, changed, skipped, failed },
-      findings: addFindings(byKind, ...dryRunFindings, ...findings),
+      findings: addFindings(byKind(changes), ...dryRunFindings, ...findings),
     },
     cost: {
       // The checkpoint is a write too.
@@ -126,6 +123,17 @@ function withRefusals(decision: Decision, { results }: Applied): Decision {
     }
   }
   return { ...decision, changes, failures };
+}
+
+function byKind(changes: Change[]): Findings {
+  const runs: [Path, number][] = [];
+  for (const [i, { key, after, counts = 1 }] of changes.entries()) {
+    // Neighbours are nearly always alike, and spelling a path is slow.
+    const [last, run] = [changes[i - 1], runs.at(-1)];
+    if (last && run && kindOf(last.key) === kindOf(key) && !last.after === !after) run[1] += counts;
+    else runs.push([kindPath(key, after ? "written" : "deleted"), counts]);
+  }
+  return sums(runs);
 }
 
 function isOf({ kind }: { kind: string }, mutation: Mutation): boolean {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { commitIf } from "../../changes/preconditions.ts";
 import { billFor, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
 import { groupsOf, MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
@@ -7,7 +8,7 @@ import { show } from "../../input/json.ts";
 import { hasClass, isConflict, isInternal, isRefusal } from "../../runtime/errors.ts";
 import { backoffMs, withRetries } from "../../runtime/retry.ts";
 import { messageOf, StatusError } from "../../runtime/status.ts";
-import type { Page, Taken } from "../../selection/sources/source.ts";
+import type { Page, Segment, Taken } from "../../selection/sources/source.ts";
 import { Contention } from "../../throttle/lease/contention.ts";
 import type { Lease, Wait } from "../../throttle/lease/lease.ts";
 import { BatchLimit } from "../../throttle/limiters/batch-limit.ts";
@@ -21,6 +22,7 @@ import type { Checkpoint } from "./checkpoint.ts";
 import { hasRoomFor, reserve } from "./max-entities.ts";
 import { buildCommit, type PageCommit } from "./page-commit.ts";
 import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
+import { ReadAhead } from "./read-ahead.ts";
 import { afterWrite, isContended, setAside, versionsOf } from "./set-aside.ts";
 
 /** After contention, a page waits this many doublings of the backoff at the most: 200 ms. */
@@ -48,6 +50,7 @@ export class Pager {
   readonly #limit: BatchLimit;
   readonly #size: PageSize;
   readonly #contention = new Contention();
+  readonly #ahead = new ReadAhead<Page & { decide: Decide }>();
   #lastError: unknown;
   #abortsInARow = 0;
 
@@ -70,14 +73,24 @@ export class Pager {
     return this.#size.full;
   }
 
-  /** Commits a page, or learns why not and makes the next try smaller. Throws what size cannot mend. */
-  async turn(): Promise<Wait | undefined> {
+  /** Whether the next page has been read, and paid for, already. */
+  get hasPage(): boolean {
+    return this.#ahead.hasPage;
+  }
+
+  /**
+   * Commits a page, or learns why not and makes the next try smaller. Throws what size cannot mend.
+   * `goesOn` says that another turn is to follow at once.
+   */
+  async turn(goesOn: boolean): Promise<Wait | undefined> {
     const { clock } = this.#engine;
     const wanted = Math.min(this.#limit.value, this.#size.next(this.#lease.room));
     const { reads } = await this.#lease.afford({ ...NOTHING_BILLED, reads: wanted + 1 });
     if (reads < 2) return this.#lease.dailyWait("reads");
-    const page = await this.#read(Math.min(wanted, reads - 1));
-    const fitted = (await this.#lease.stillReady()) ?? (await this.#fit(page));
+    const { segments } = this.#checkpoint.shard;
+    const page = await (this.#ahead.take(segments) ??
+      this.#read(segments, Math.min(wanted, reads - 1)));
+    const fitted = (await this.#lease.stillReady()) ?? (await this.#fit(page, wanted));
     if ("reason" in fitted) return fitted;
     if (
       this.#needsReserve(fitted) &&
@@ -95,7 +108,10 @@ export class Pager {
       };
     const before = this.#checkpoint.shard;
     try {
-      await this.#commit(fitted);
+      const commit = (): Promise<void> => this.#commit(fitted);
+      if (goesOn && this.#mayReadAhead(page, fitted))
+        await this.#ahead.during(commit, fitted.rest, () => this.#read(fitted.rest, fitted.size));
+      else await commit();
     } catch (error) {
       if (hasClass(error, "guard-ignored")) throw error;
       // The commit is of no use once the shard has moved, and an empty one was not at fault.
@@ -106,14 +122,29 @@ export class Pager {
     return undefined;
   }
 
-  #read(limit: number): ReturnType<Work["read"]> {
-    return this.#work
-      .read(this.#engine.db, this.#checkpoint.shard.segments, limit)
-      .catch((error) => {
-        // Fewer rows have fewer deleted ones among them.
-        if (hasClass(error, "timeout")) this.#limit.halve(limit);
-        throw error;
-      });
+  /** Only at full speed: a shard that waits for the budget gains nothing, and its page would grow stale. */
+  #mayReadAhead(page: Page, { size, taken, rest, puts }: Attempt): boolean {
+    const [next] = rest;
+    const isPlain = next?.type === "range" && next.tag === undefined;
+    return (
+      page.readsAhead === true &&
+      size === this.#engine.pageSize &&
+      this.#lease.isAmple &&
+      this.#spec.rate === undefined &&
+      // What the commit itself writes, or adds to the shard's work, is not there to be read yet.
+      !puts &&
+      isPlain &&
+      isDeepStrictEqual(rest, taken.rest) &&
+      !rest.some(({ aborted }) => aborted)
+    );
+  }
+
+  #read(segments: Segment[], limit: number): ReturnType<Work["read"]> {
+    return this.#work.read(this.#engine.db, segments, limit).catch((error) => {
+      // Fewer rows have fewer deleted ones among them.
+      if (hasClass(error, "timeout")) this.#limit.halve(limit);
+      throw error;
+    });
   }
 
   #needsReserve({ tally }: PageCommit): boolean {
@@ -143,9 +174,9 @@ export class Pager {
   }
 
   /** As much of the page as one commit has room for. */
-  async #fit(page: Page & { decide: Decide }): Promise<Attempt | Wait> {
+  async #fit(page: Page & { decide: Decide }, most: number): Promise<Attempt | Wait> {
     const room = this.#lease.room;
-    for (let size = page.size; ; ) {
+    for (let size = Math.min(page.size, most); ; ) {
       let commit: Attempt;
       try {
         commit = await this.#build(size, page.take(size), page.decide);

@@ -23,6 +23,8 @@ import { isNearlyDone, splitShard } from "./split.ts";
 
 /** Only for a new rate or a vacancy: a pause or a cancel fences the worker off at once. */
 const JOB_POLL_MS = 3000;
+/** More shards than this look less often, so that together they read the job's record no more. */
+const POLLING_SHARDS = 128;
 const SHORT_WAIT_MS = 1000;
 const BIG_PAGES = 32;
 const SPLIT_AT_ONCE = { page: 0, gap: 3 };
@@ -117,14 +119,15 @@ class Slice {
         if (this.#job.state !== "running") return undefined;
         if (work.stopsWhenMostFail)
           await stopIfMostFail(this.#engine, this.#job, this.#checkpoint.shard);
-        if (advanced) await this.#split(work, pager);
-        if (advanced && clock.now() >= endMs) return { dueAtMs: this.#lease.paidAtMs };
+        const mayLeave = advanced && !pager.hasPage;
+        if (mayLeave) await this.#split(work, pager);
+        if (mayLeave && clock.now() >= endMs) return { dueAtMs: this.#lease.paidAtMs };
         const rate = rateOf(this.#job, this.#checkpoint.shard.id);
         if (rate === 0)
           return { dueAtMs: clock.now() + BENCHED_MS, waiting: { reason: "rate", benched: true } };
         let wait = await this.#lease.ready(rate);
-        if (!wait && this.#isBigAndNew()) await this.#split(work, pager);
-        wait ??= await pager.turn();
+        if (!wait && !pager.hasPage && this.#isBigAndNew()) await this.#split(work, pager);
+        wait ??= await pager.turn(clock.now() < endMs && !this.#isSplitDue(work, pager, 1));
         if (wait) return this.#waitFor(wait, errors.at(-1));
         if (this.#checkpoint.shard.pages > pages) errors = [];
         previous = undefined;
@@ -167,28 +170,38 @@ class Slice {
 
   async #pollJob(): Promise<void> {
     const { db, clock } = this.#engine;
-    if (Math.abs(clock.now() - this.#jobReadAtMs) < JOB_POLL_MS) return;
+    const everyMs = JOB_POLL_MS * Math.max(1, this.#job.open.length / POLLING_SHARDS);
+    if (Math.abs(clock.now() - this.#jobReadAtMs) < everyMs) return;
     const job = await JOBS.get(db, jobKey(db, this.#job.id));
     if (!job) throw new Superseded();
     [this.#job, this.#jobReadAtMs] = [job.value, clock.now()];
   }
 
-  async #split(work: Work, pager: Pager): Promise<void> {
-    const { maxShards, inOrder } = work;
-    // In entity-group mode, adding and closing a shard each wait seconds for the job's record.
-    const fullPage = pager.fullPage * (this.#engine.db.limitsGroups ? 5 : 1);
+  /** In entity-group mode, adding and closing a shard each wait seconds for the job's record. */
+  #splitUnit(pager: Pager): number {
+    return pager.fullPage * (this.#engine.db.limitsGroups ? 5 : 1);
+  }
+
+  #vacancies(job: Job, { maxShards }: Work): number {
+    return vacancies(job, this.#lease.fleet, this.#engine.db.limitsGroups, maxShards);
+  }
+
+  #isSplitDue(work: Work, pager: Pager, pagesAhead = 0): boolean {
     const { pages, segments, numbers } = this.#checkpoint.shard;
-    const room = (job: Job): number =>
-      vacancies(job, this.#lease.fleet, this.#engine.db.limitsGroups, maxShards);
-    if (
-      pages < this.#splitAt.page ||
-      room(this.#job) <= 0 ||
+    return !(
+      pages + pagesAhead < this.#splitAt.page ||
+      this.#vacancies(this.#job, work) <= 0 ||
       segments.length === 0 ||
       numbers ||
-      isNearlyDone(this.#checkpoint.shard, fullPage) ||
-      inOrder?.(segments)
-    )
-      return;
+      isNearlyDone(this.#checkpoint.shard, this.#splitUnit(pager)) ||
+      work.inOrder?.(segments)
+    );
+  }
+
+  async #split(work: Work, pager: Pager): Promise<void> {
+    if (!this.#isSplitDue(work, pager)) return;
+    const [{ pages }, fullPage] = [this.#checkpoint.shard, this.#splitUnit(pager)];
+    const room = (job: Job): number => this.#vacancies(job, work);
     // Pages can turn up more work, so it is worth trying again, but ever less often.
     this.#splitAt = { page: pages + this.#splitAt.gap, gap: 2 * this.#splitAt.gap };
     const job = await splitShard(this.#engine, this.#checkpoint, this.#job, work, room, fullPage);

@@ -150,6 +150,8 @@ export function keepNewest(spec: Keeping, count: number, context: JobContext): W
       const read = new Set(rows);
       return {
         ...page,
+        // No guard covers the entities that a cutoff rests on, so it is used as soon as it is read.
+        readsAhead: false,
         async decide(taken) {
           // A cutoff says nothing of a row that was read after it, as a contended one is.
           const { isOld } = taken.rows.every((row) => read.has(row))

@@ -35,12 +35,14 @@ export function selectionSource(
 
     estimate: estimateRanges,
 
-    read: (db, segments, limit) =>
-      readRanges(db, segments, limit, {
+    async read(db, segments, limit) {
+      const page = await readRanges(db, segments, limit, {
         ...reading,
         counts: (entity, range) => selector.counts(entity, range),
         rangeOf: (entity, range) => selector.rangeOf(entity, range),
-      }),
+      });
+      return { ...page, readsAhead: true };
+    },
     matches: ({ entity }) => selector.matches(entity),
   };
 }

@@ -38,6 +38,8 @@ export interface Page {
   take(size: number): Taken;
   /** The segment that holds only the first row, if the source can name it and the order of rows is free. */
   head?(): Segment | undefined;
+  /** What follows may be read while this page commits, just as another shard could read it. */
+  readsAhead?: boolean;
 }
 
 /** Where a job's entities come from. */
