@@ -26,6 +26,8 @@ export class Workspace {
   readonly db: Database;
   readonly #transaction: Buffer | undefined;
   readonly #slots = new Map<string, Slot>();
+  /** The same slots by the very keys that they were added with, which spares spelling those again. */
+  readonly #added = new Map<Key, Slot>();
   readonly #unread = new Map<string, { key: Key; initial?: Initial }>();
   /** Each write, with what it replaced. */
   readonly #log: [Slot, Properties | undefined, boolean][] = [];
@@ -49,14 +51,14 @@ export class Workspace {
     const properties = stored?.entity.properties ?? initial;
     const slot = this.#slots.get(id) ?? { key, stored, initial, properties, forced: false };
     this.#slots.set(id, slot);
+    this.#added.set(key, slot);
     return slot;
   }
 
   read(key: Key, initial?: Initial): Slot {
-    const id = keyOrder(key);
-    const slot = this.#slots.get(id);
+    const slot = this.#added.get(key) ?? this.#slots.get(keyOrder(key));
     if (slot) return slot;
-    this.#unread.set(id, { key, initial });
+    this.#unread.set(keyOrder(key), { key, initial });
     return { key, stored: undefined, properties: undefined, forced: false };
   }
 
@@ -95,10 +97,10 @@ export class Workspace {
   get mutations(): Mutation[] {
     return [...this.#slots.values()].filter(isWritten).map(({ key, stored, properties }) => {
       if (!stored) return properties ? { insert: { key, properties } } : { delete: key };
-      return {
-        ...(properties ? { update: { key, properties } } : { delete: key }),
-        ...guard(stored.version),
-      };
+      const guarded = guard(stored.version);
+      if (properties) guarded.update = { key, properties };
+      else guarded.delete = key;
+      return guarded;
     });
   }
 

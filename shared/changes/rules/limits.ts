@@ -37,8 +37,10 @@ function checkMembers(
   depth: number,
 ): number {
   let count = 0;
-  for (const [name, value] of Object.entries(members))
-    count += checkValue(prefix + name, value, indexed, depth);
+  for (const name in members) {
+    const value = members[name];
+    if (value) count += checkValue(prefix + name, value, indexed, depth);
+  }
   return count;
 }
 

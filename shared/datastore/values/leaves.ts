@@ -32,7 +32,10 @@ export function leavesOf(properties: Properties, only?: string): Leaf[] {
       leaves.push({ property, value, indexed: open, inList });
     }
   };
-  for (const [name, value] of Object.entries(properties)) visit(name, value, true, false);
+  for (const name in properties) {
+    const value = properties[name];
+    if (value) visit(name, value, true, false);
+  }
   return leaves;
 }
 

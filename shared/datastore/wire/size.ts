@@ -12,7 +12,10 @@ export const MAX_INDEX_ENTRIES = 20_000;
 export const MAX_COMPOSITE_BYTES = 2 * 2 ** 20;
 
 export function textBytes(text: string): number {
-  return Buffer.byteLength(text) + 1;
+  // For a short text, looking is much quicker than a call into Node.
+  let ascii = 0;
+  if (text.length < 32) while (ascii < text.length && text.charCodeAt(ascii) < 0x80) ascii++;
+  return (ascii === text.length ? ascii : Buffer.byteLength(text)) + 1;
 }
 
 export function keyBytes({ partitionId, path }: Key): number {
