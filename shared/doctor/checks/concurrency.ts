@@ -50,13 +50,16 @@ async function isolationOf(run: Run, hasGroups: boolean): Promise<"locks" | "abo
     );
 
   await run.put([key], "first");
+  let tries = 0;
   return run.call(async () => {
+    // To write again what an earlier try left would be no write at all.
+    const outsideText = `outside ${++tries}`;
     await pause();
     const { transaction } = await db.rpc.beginTransaction(run.target);
     let outside: Promise<boolean> | undefined;
     try {
       await db.lookup([key], transaction);
-      outside = applies("outside");
+      outside = applies(outsideText);
       await Promise.race([outside, clock.sleep(LOCKED_MS)]);
       await pause();
       const [insideApplied, outsideApplied] = [await applies("inside", transaction), await outside];
@@ -64,7 +67,7 @@ async function isolationOf(run: Run, hasGroups: boolean): Promise<"locks" | "abo
       if (!insideApplied) return "aborts";
       // Both may apply only if the outside write waited, and so came last.
       const [last] = await run.read([key]);
-      return last?.text === "outside" ? "locks" : "none";
+      return last?.text === outsideText ? "locks" : "none";
     } finally {
       // This frees the lock. It fails if the transaction has ended, which is as good.
       await db.rpc.rollback({ ...run.target, transaction }).catch(() => {});

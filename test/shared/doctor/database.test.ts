@@ -138,6 +138,19 @@ describe("doctor", () => {
     expect(concurrency).toMatchObject({ status, detail: expect.stringContaining(words) });
   });
 
+  it("finds a transaction isolated after the reply to the write outside it was lost", async () => {
+    const upkeep = await startUpkeep(store);
+    let outside;
+    const outsideFirst = async ({ transaction }, proceed, n) => {
+      if (transaction) return outside.then(() => proceed());
+      outside = proceed();
+      const reply = await outside;
+      return n === 2 ? Promise.reject(fault("UNAVAILABLE")) : reply;
+    };
+    upkeep.on("commit", outsideFirst, writes(".transaction"));
+    expect((await examine(upkeep, DATABASE)).concurrency).toMatchObject({ status: "ok" });
+  });
+
   it("works in entity-group mode, and warns of it", async () => {
     const checks = await examineWith("commit", entityGroups());
     expect(namesOf(checks, "failed")).toEqual([]);
