@@ -1,4 +1,5 @@
 import { expect, it } from "vitest";
+import { fault, theirs } from "../support/calls.ts";
 import { range } from "../support/stores.ts";
 import { Cloud } from "./cloud.ts";
 
@@ -10,4 +11,18 @@ it("lets a request use what a small daily budget has left", async () => {
   };
   expect([(await write(60, "A")).status, (await write(60, "B")).status]).toEqual([200, 429]);
   expect(cloud.commits.flatMap(({ mutations }) => mutations).length).toBeLessThan(100);
+});
+
+it("charges the day for a page whose reply was lost", async () => {
+  const cloud = new Cloud({ pageSize: 10, config: { throttle: { daily: { deletes: 60 } } } });
+  await cloud.store.put(range(200, (i) => [["Item", i + 1]]));
+  cloud.intercept = async (method, request, proceed) => {
+    const reply = await proceed();
+    if (method === "commit" && theirs(request).length > 0) throw fault("CANCELLED");
+    return reply;
+  };
+  const id = await cloud.start({ type: "delete", kind: "Item", all: true });
+  await cloud.pass(600);
+  const { counts, waiting } = await cloud.job(id);
+  expect([counts.changed, waiting?.reason]).toEqual([59, "daily"]);
 });

@@ -41,6 +41,8 @@ interface Learnt {
 
 interface Meter {
   billed: Billed;
+  /** For the commits that gave an error and may have applied all the same. */
+  inDoubt: Billed;
   requests: number;
   groupWaitedMs: number;
 }
@@ -51,7 +53,12 @@ export class Database {
   readonly #target: Target;
   readonly clock: Clock;
   #learnt: Learnt;
-  #meter: Meter = { billed: { ...NOTHING_BILLED }, requests: 0, groupWaitedMs: 0 };
+  #meter: Meter = {
+    billed: { ...NOTHING_BILLED },
+    inDoubt: NOTHING_BILLED,
+    requests: 0,
+    groupWaitedMs: 0,
+  };
   #queries: { options?: CallOptions; transaction?: Buffer } = {};
   #readTime: Timestamp | undefined;
 
@@ -104,6 +111,11 @@ export class Database {
 
   get billed(): Billed {
     return { ...this.#meter.billed };
+  }
+
+  /** With the commits whose outcome is unknown. */
+  get billedAtMost(): Billed {
+    return addBilled(this.#meter.billed, this.#meter.inDoubt);
   }
 
   /** How many calls were made, whatever came of them. */
@@ -273,7 +285,11 @@ export class Database {
         ...(transaction ? { transaction } : { singleUseTransaction: { readWrite: {} } }),
         mutations,
       }),
-    );
+    ).catch((error) => {
+      if (hasClass(error, "unavailable", "timeout", "interrupted", "internal"))
+        this.#meter.inDoubt = addBilled(this.#meter.inDoubt, billFor(mutations));
+      throw error;
+    });
     this.#meter.billed = addBilled(this.#meter.billed, billFor(mutations));
     checkNoneSkipped(mutations, mutationResults);
     return mutationResults.map(({ version }) => version);

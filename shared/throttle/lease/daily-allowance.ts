@@ -49,7 +49,7 @@ export class DailyAllowance {
     const { daily } = this.#budget.settings;
     const { clock, random } = this.#budget.timing;
     if (this.#endsAtMs > 0 && clock.now() >= this.#endsAtMs)
-      [this.#endsAtMs, this.#ceiling] = [0, this.#db.billed];
+      [this.#endsAtMs, this.#ceiling] = [0, this.#db.billedAtMost];
     const balance = (): Billed =>
       mapBilled((kind) => (daily?.[kind] === undefined ? Infinity : this.#balance()[kind]));
     const short = addBilled(need, balance(), -1);
@@ -115,6 +115,6 @@ export class DailyAllowance {
   }
 
   #balance(): Billed {
-    return addBilled(this.#ceiling, addBilled(this.#db.billed, PARTING), -1);
+    return addBilled(this.#ceiling, addBilled(this.#db.billedAtMost, PARTING), -1);
   }
 }
