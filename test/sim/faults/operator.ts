@@ -4,7 +4,8 @@ import { INTERNAL_FAULT } from "./store.ts";
 
 const ENDS = ["done", "failed", "cancelled"];
 const MAX_RETRIES = 8;
-const MAX_DAYS = 30;
+/** The smallest daily budget of any story needs about twenty. */
+const MAX_DAYS = 60;
 const KEEPS_CHANGING = 20;
 
 /** Someone who starts jobs over HTTP, meddles with them, and checks what they report. */

@@ -45,17 +45,18 @@ export function large(dice, namespace, nowMs, turn) {
 export function daily(dice, namespace, nowMs, turn) {
   const [job, ruleFor] = dice.pick(jobsAt(nowMs));
   const limits = [
-    { reads: dice.between(100, 160) },
+    { reads: dice.between(120, 160) },
     { writes: dice.between(70, 140) },
     { deletes: dice.between(30, 90) },
     { reads: 200, writes: 120, deletes: 60 },
   ];
-  const places = inOne(namespace, items(dice, nowMs, { size: [150, 220] }));
+  const places = inOne(namespace, items(dice, nowMs, { size: [200, 250] }));
   return {
     ...changing(dice, places, { ...job, kind: "Item" }, ruleFor, "plain"),
     alone: true,
-    pageSize: dice.pick([20, 40]),
+    // In pages of one, or of more than the service takes, bookkeeping would use up each day.
+    pageSize: 11,
     startMs: Date.parse("2026-06-02T07:00:00Z") - Math.round(dice.spread(1000, 600_000)),
-    config: { throttle: { daily: limits[turn % 4] } },
+    config: { throttle: { writesPerSecond: 5000, daily: limits[turn % 4] } },
   };
 }
