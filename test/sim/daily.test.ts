@@ -26,3 +26,13 @@ it("charges the day for a page whose reply was lost", async () => {
   const { counts, waiting } = await cloud.job(id);
   expect([counts.changed, waiting?.reason]).toEqual([59, "daily"]);
 });
+
+it("says that a job waits for the day's budget, while other shards wait for its rate", async () => {
+  const cloud = new Cloud({ pageSize: 5, config: { throttle: { daily: { deletes: 1000 } } } });
+  await cloud.store.put(range(4000, (i) => [["Item", i + 1]]));
+  const id = await cloud.start({ type: "delete", kind: "Item", all: true, maxShards: 3 });
+  while ((await cloud.job(id)).shards.open < 3);
+  await cloud.call("PATCH", `/jobs/${id}`, { rate: 100 });
+  await cloud.pass(600);
+  expect(await cloud.job(id)).toMatchObject({ shards: { open: 3 }, waiting: { reason: "daily" } });
+});

@@ -65,7 +65,9 @@ export function viewOf(engine: Viewer, job: Job, shards: Shard[] = []): JobView 
 }
 
 function waitOf(shards: Shard[], nowMs: number): JobView["waiting"] {
-  const [soonest] = shards.toSorted((a, b) => a.dueAtMs - b.dueAtMs);
+  // A shard that has no place under the job's rate waits for the others, whatever those wait for.
+  const rank = ({ waiting }: Shard): number => Number(waiting?.benched ?? false);
+  const [soonest] = shards.toSorted((a, b) => rank(a) - rank(b) || a.dueAtMs - b.dueAtMs);
   if (!soonest) return undefined;
   const until = new Date(soonest.dueAtMs).toISOString();
   // Without `cron`, as after a killed `--project` run, nobody else would say so.
