@@ -23,6 +23,8 @@ export function doctor() {
       await examine(({ detail }) => detail.includes(UNSAFE));
       // These two faults never end, and `doctor` rightly fails for them.
       if (weather.has("clock skewed") || weather.has("commit too big")) return;
+      // Its four trial jobs need two writes a second each.
+      if (world.settings.config.throttle.writesPerSecond < 8) return;
       await clock.sleep(weather.calmAtMs + TIME_TO_RECOVER_MS - clock.now());
       await examine(({ status }) => status === "failed");
     },
