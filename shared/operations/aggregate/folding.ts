@@ -3,7 +3,7 @@
 import type { Failure } from "../../changes/change.ts";
 import { type Database, guard } from "../../datastore/calls/database.ts";
 import type { Stored } from "../../datastore/records/record.ts";
-import type { Entity, EntityResult, Mutation, Value } from "../../datastore/wire/messages.ts";
+import type { Entity, EntityResult, Key, Mutation, Value } from "../../datastore/wire/messages.ts";
 import { type Decision, MAX_COMMIT_WRITES, Overfull } from "../../jobs/operation.ts";
 import { sums } from "../../jobs/records/findings.ts";
 import { digest } from "../../runtime/digest.ts";
@@ -58,6 +58,8 @@ export class Folding {
   /** Whether a value lies at or after the round's position in the index. */
   readonly #isAhead: (value: Value) => boolean;
   readonly #known = new Map<string, Stored<Total> | undefined>();
+  /** This shard's own subtotals, by their totals' ids. No other shard writes them. */
+  readonly #subtotals = new Map<string, Stored<Total> | undefined>();
   #committed = true;
   #decidedAt: number | undefined;
 
@@ -122,7 +124,7 @@ export class Folding {
 
   /** Comes before each page. */
   turnPage(): void {
-    if (!this.#committed || this.#known.size > MAX_KNOWN) this.#known.clear();
+    if (!this.#committed || this.#known.size > MAX_KNOWN) this.#forget();
     [this.#committed, this.#decidedAt] = [false, undefined];
   }
 
@@ -132,7 +134,7 @@ export class Folding {
 
   async write(additions: Additions, page: string, size: number): Promise<Written> {
     // Only a conflict has a page decided twice at one size.
-    if (this.#decidedAt === size) this.#known.clear();
+    if (this.#decidedAt === size) this.#forget();
     this.#decidedAt = size;
     // The count of entities also shows that the edition is not blank.
     if (!additions.has(ENTITY_COUNT)) additions.set(ENTITY_COUNT, { group: [], parts: {} });
@@ -148,6 +150,10 @@ export class Folding {
       const value = isOthers(i) ? undefined : { ...this.#added(olds[i], total), owner };
       return value ? { id, value, mutation: this.#totals.write(id, olds[i], value) } : [];
     });
+    const aside = await this.#setAside(
+      entries.filter((_, i) => isOthers(i)),
+      owner,
+    );
     const committed = (versions: Map<Mutation, string>): void => {
       for (const { id, value, mutation } of own)
         this.#known.set(id, {
@@ -155,20 +161,34 @@ export class Folding {
           version: versions.get(mutation) ?? "",
           value,
         });
+      for (const { id, ...subtotal } of aside) this.#subtotals.set(id, subtotal);
       this.#committed = true;
     };
-
-    const aside = entries
-      .filter((_, i) => isOthers(i))
-      .map(([id, total]) => ({
-        key: SUBTOTALS.key(this.#db, `${this.round.id}.${id}.${owner}`),
-        total,
-      }));
-    const earlier = await this.#db.lookup(aside.map(({ key }) => key));
-    const subtotals = aside.map(({ key, total }, i) =>
-      SUBTOTALS.put(key, this.#added(earlier[i] && SUBTOTALS.read(earlier[i]), total)),
-    );
+    const subtotals = aside.map(({ key, value }) => SUBTOTALS.put(key, value));
     return { records: [...own.map(({ mutation }) => mutation), ...subtotals], committed };
+  }
+
+  /** The shard's subtotals, with the additions to totals that another shard owns. */
+  async #setAside(
+    entries: [string, Total][],
+    owner: string | undefined,
+  ): Promise<(Stored<Total> & { id: string })[]> {
+    const keyOf = (id: string): Key => SUBTOTALS.key(this.#db, `${this.round.id}.${id}.${owner}`);
+    const unknown = entries.map(([id]) => id).filter((id) => !this.#subtotals.has(id));
+    const found = await this.#db.lookup(unknown.map(keyOf));
+    for (const [i, id] of unknown.entries())
+      this.#subtotals.set(id, found[i] && SUBTOTALS.read(found[i]));
+    return entries.map(([id, total]) => ({
+      id,
+      key: keyOf(id),
+      version: "",
+      value: this.#added(this.#subtotals.get(id), total),
+    }));
+  }
+
+  #forget(): void {
+    this.#known.clear();
+    this.#subtotals.clear();
   }
 
   async merge(rows: EntityResult[]): Promise<Mutation[]> {
