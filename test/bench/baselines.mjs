@@ -48,10 +48,7 @@ function loop() {
   }
   /** A page's queries are all made at once. An ancestor query finds the item itself too. */
   async function cascade(items) {
-    const queries = items.flatMap((item) => [
-      datastore.createQuery().hasAncestor(keyOf(item)),
-      datastore.createQuery("Note").filter(new PropertyFilter("item", "=", keyOf(item))),
-    ]);
+    const queries = items.map((item) => datastore.createQuery().hasAncestor(keyOf(item)));
     const found = await Promise.all(queries.map((query) => datastore.runQuery(keysOf(query))));
     for (const some of chunks(
       found.flatMap(([entities]) => entities),

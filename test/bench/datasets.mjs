@@ -16,8 +16,10 @@ export const DATASETS = {
   named: (i) => ({ name: scattered(i).toString(16).padStart(13, "0") }),
   wide: (i) => ({ id: scattered(i), bytes: 100 }),
   large: (i) => ({ id: scattered(i), bytes: 500_000 }),
-  /** Of every five, one is an item, two are its descendants and two refer to it. */
-  families: (i) => ({ id: scattered(i), role: ["item", "line", "line", "note", "note"][i % 5] }),
+  /** Of every five, one is an item and four are its descendants. */
+  families: (i) => ({ id: scattered(i), role: i % 5 === 0 ? "item" : "line" }),
+  /** The same, but the four refer to it. */
+  referred: (i) => ({ id: scattered(i), role: i % 5 === 0 ? "item" : "note" }),
 };
 
 function itemOf(dataset, i) {

@@ -37,6 +37,7 @@ const CONTESTS = {
   aggregate: against(wide("aggregate"), "loop"),
   cascade: {
     ...against({ work: "cascade", dataset: "families" }, "loop"),
+    "through references": upkeep({ work: "cascade", dataset: "referred" }),
     "a delete with undo": upkeep({ work: "undoable" }),
   },
 };
