@@ -1,4 +1,5 @@
-import { v1 } from "@google-cloud/datastore";
+// The package's entry also loads the admin and high-level clients, which adds a tenth to a cold start.
+import { DatastoreClient as V1Client } from "@google-cloud/datastore/build/src/v1/datastore_client.js";
 import { endpointOptions } from "../../runtime/endpoint.ts";
 import { fromGrpc, messageOf, StatusError } from "../../runtime/status.ts";
 import { QUICK_METHODS, quickCodec } from "../codec/calls.ts";
@@ -12,7 +13,7 @@ const TIMEOUT_MS = 30_000;
 
 /** Google's v1 client, pointed at `host` if there is one and at Google Cloud otherwise. */
 export function connectDatastore(projectId: string, host: string | undefined): DatastoreClient {
-  const client = new v1.DatastoreClient(endpointOptions(projectId, host));
+  const client = new V1Client(endpointOptions(projectId, host));
   let prepared: Promise<void> | undefined;
   const call =
     (method: keyof DatastoreRpc, usualMs = TIMEOUT_MS) =>
@@ -24,7 +25,10 @@ export function connectDatastore(projectId: string, host: string | undefined): D
         prepared ??= useQuickCodec(client);
         await prepared;
         // Left alone, the client retries a read for ten minutes and hides overload from the budget.
-        const [response] = await client[method](request, { timeout: timeoutMs, retry: null });
+        const [response] = await Reflect.apply(client[method], client, [
+          request,
+          { timeout: timeoutMs, retry: null },
+        ]);
         return response;
       } catch (error) {
         const known = fromGrpc(error);
@@ -46,7 +50,7 @@ export function connectDatastore(projectId: string, host: string | undefined): D
 }
 
 /** The client keeps its channel, credentials and headers, and looks each method up on its stub at every call. */
-async function useQuickCodec(client: InstanceType<typeof v1.DatastoreClient>): Promise<void> {
+async function useQuickCodec(client: V1Client): Promise<void> {
   const stub = await client.initialize();
   for (const method of QUICK_METHODS) {
     const { path, ...google } = Object(stub[method]);
