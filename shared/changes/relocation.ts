@@ -1,4 +1,5 @@
 /** Where a copy puts an entity, and how the keys inside it follow. */
+import { mapProperties } from "../datastore/values/containers.ts";
 import type { Entity, Key, Partition, Properties, Value } from "../datastore/wire/messages.ts";
 import { kindOf } from "../datastore/wire/names.ts";
 import { keyOrder } from "../datastore/wire/order.ts";
@@ -89,8 +90,6 @@ export class Relocation {
   }
 
   #properties(properties: Properties): Properties {
-    return Object.fromEntries(
-      Object.entries(properties).map(([name, value]) => [name, this.value(value)]),
-    );
+    return mapProperties(properties, (value) => this.value(value));
   }
 }

@@ -30,12 +30,15 @@ export function mapProperties(
   properties: Properties,
   change: (value: Value, name: string) => Value,
 ): Properties {
-  const entries = Object.entries(properties).map(([name, value]): [string, Value] => [
-    name,
-    change(value, name),
-  ]);
-  const same = entries.every(([name, value]) => value === properties[name]);
-  return same ? properties : Object.fromEntries(entries);
+  let changed: Properties | undefined;
+  for (const name in properties) {
+    const old = properties[name];
+    const value = old && change(old, name);
+    if (!value || value === old) continue;
+    changed ??= { ...properties };
+    changed[name] = value;
+  }
+  return changed ?? properties;
 }
 
 export function mapMembers(
