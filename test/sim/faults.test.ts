@@ -60,6 +60,14 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
     expect(new Set(runs.map(({ played }) => played.variant)).size).toBe(SNAPSHOTS.length);
   });
 
+  it.each([
+    ["daily", 195, "a page whose reply is lost"],
+    ["daily", 159, "shards that wait for the rate and for the day"],
+    ["doctor", 160, "a lost reply in the test of isolation"],
+  ])("finds no broken promise in the story %s with seed %i, for %s", async (story, seed) => {
+    expect((await simulate(seed, {}, [story])).broken).toEqual([]);
+  });
+
   it("replays a seed exactly", async () => {
     const [first, other, again] = [await simulate(6), await simulate(7), await simulate(6)];
     expect([again.trace, again.lines]).toEqual([first.trace, first.lines]);
