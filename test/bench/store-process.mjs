@@ -1,11 +1,11 @@
 /** The embedded Datastore behind a slow link, with a meter of what Google would bill. */
 import { setImmediate, setTimeout } from "node:timers/promises";
+import { storeCodec } from "../../dist/infra/local/datastore/codec.js";
 import { datastoreService } from "../../dist/infra/local/datastore/service.js";
 import { ByteStore } from "../../dist/infra/local/datastore/storage/byte-store.js";
 import { entityCodec, Table } from "../../dist/infra/local/datastore/storage/table.js";
 import { Transactions } from "../../dist/infra/local/datastore/writes/transactions.js";
 import { protosOf, serveGrpc } from "../../dist/infra/local/servers/grpc-server.js";
-import { quickCodec } from "../../dist/shared/datastore/codec/calls.js";
 import { systemClock } from "../../dist/shared/runtime/clock.js";
 import { COPY_KIND, entityOf, KIND, TARGET } from "./datasets.mjs";
 
@@ -77,6 +77,6 @@ if (fill) {
     Object.keys(service).map((method) => [method, (request) => linked(method, request)]),
   );
   console.log(
-    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, quickCodec)).host}`,
+    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, storeCodec(table.codec))).host}`,
   );
 }

@@ -1,8 +1,8 @@
 import type { Index } from "../../../shared/datastore/calls/index-yaml.ts";
-import { quickCodec } from "../../../shared/datastore/codec/calls.ts";
 import { systemClock } from "../../../shared/runtime/clock.ts";
 import { protosOf, serveGrpc } from "../servers/grpc-server.ts";
 import type { Listener } from "../servers/loopback.ts";
+import { storeCodec } from "./codec.ts";
 import { type Behaviour, datastoreService } from "./service.ts";
 import { ByteStore } from "./storage/byte-store.ts";
 import { lockFolder } from "./storage/folder-lock.ts";
@@ -28,28 +28,30 @@ export async function startDatastore({
   const unlock = directory === undefined ? undefined : await lockFolder(directory);
   const bytes = new ByteStore(directory);
   const transactions = new Transactions(bytes, systemClock);
+  let table: Table | undefined;
+  const release = async (): Promise<void> => {
+    try {
+      transactions.endAll();
+      table?.close();
+    } finally {
+      table = undefined;
+      await bytes.close();
+      await unlock?.();
+    }
+  };
   try {
-    const table = new Table(bytes, entityCodec(protos), indexes);
+    table = new Table(bytes, entityCodec(protos), indexes);
     const service = datastoreService(table, transactions, systemClock, behaviour);
     const server = await serveGrpc(
       protos,
       "google.datastore.v1.Datastore",
       service,
       port,
-      quickCodec,
+      storeCodec(table.codec),
     );
-    return {
-      host: server.host,
-      async close() {
-        await server.close();
-        transactions.endAll();
-        await bytes.close();
-        await unlock?.();
-      },
-    };
+    return { host: server.host, close: () => server.close().then(release) };
   } catch (error) {
-    await bytes.close();
-    await unlock?.();
+    await release();
     throw error;
   }
 }

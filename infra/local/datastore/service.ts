@@ -12,16 +12,16 @@ import type {
   ReadOptions,
   TransactionOptions,
 } from "../../../shared/datastore/wire/rpc.ts";
-import { entityBytes } from "../../../shared/datastore/wire/size.ts";
 import { timestampOf } from "../../../shared/datastore/wire/time.ts";
 import type { Clock } from "../../../shared/runtime/clock.ts";
 import { invalid, StatusError } from "../../../shared/runtime/status.ts";
 import { aggregate } from "./queries/aggregation.ts";
-import { BATCH_BYTES, QueryRun } from "./queries/query.ts";
+import { isFull, QueryRun } from "./queries/query.ts";
 import { ReadWindow } from "./read-window.ts";
 import type { ByteReader } from "./storage/byte-store.ts";
 import { checkKey, checkPartition, isComplete } from "./storage/limits.ts";
 import { masked } from "./storage/property-paths.ts";
+import { SizeTotal } from "./storage/size-total.ts";
 import type { Table } from "./storage/table.ts";
 import { applyWrites, checkWrites } from "./writes/commit.ts";
 import { EntityGroupLimits } from "./writes/entity-groups.ts";
@@ -51,6 +51,8 @@ export function datastoreService(
 
   function begin(options: TransactionOptions | null | undefined): Transaction {
     const time = options?.readOnly?.readTime;
+    // It will read a snapshot of the bytes.
+    if (options?.readOnly && !time) table.flush();
     return transactions.begin(options, time ? window.readerAt(time) : undefined);
   }
 
@@ -64,10 +66,10 @@ export function datastoreService(
     const readTime = options?.readTime ?? timestampOf(BigInt(table.readTime(clock.now())));
     const begun = options?.newTransaction && begin(options.newTransaction);
     const transaction = options?.transaction ? transactions.use(options.transaction) : begun;
-    const result = answer(past ?? transaction?.snapshot ?? table.bytes);
+    const result = answer(past ?? transaction?.snapshot ?? table.present);
     if (transaction && !transaction.snapshot) {
       for (const key of touched(result)) transaction.locks.add(keyOrder(key));
-      transaction.checks.push(() => isDeepStrictEqual(answer(table.bytes), result));
+      transaction.checks.push(() => isDeepStrictEqual(answer(table.present), result));
     }
     return { ...result, readTime, transaction: begun && Buffer.from(begun.id) };
   }
@@ -82,12 +84,12 @@ export function datastoreService(
         reader: ByteReader,
       ): { found: EntityResult[]; absent: Key[]; deferred: Key[] } => {
         const [found, absent, deferred]: [EntityResult[], Key[], Key[]] = [[], [], []];
-        let bytes = 0;
+        const size = new SizeTotal();
         for (const key of keys) {
-          const row = bytes < BATCH_BYTES ? table.get(key, reader) : undefined;
+          const row = isFull(size) ? undefined : table.get(keyOrder(key), reader);
           if (row) found.push(row);
-          else (bytes < BATCH_BYTES ? absent : deferred).push(key);
-          if (row) bytes += entityBytes(row.entity);
+          else (isFull(size) ? deferred : absent).push(key);
+          if (row) size.add(row.entity);
         }
         return { found, absent, deferred };
       };
@@ -152,7 +154,7 @@ export function datastoreService(
         applyWrites(table, writes, clock.now(), transactional);
       const { version, ...reply } = await transactions.commit(
         writer,
-        () => keys.map(keyOrder),
+        () => writes.map(({ order }) => order),
         groupLimits && transactional ? () => groupLimits.admit(keys, apply) : apply,
       );
       window.advance();
@@ -169,12 +171,12 @@ export function datastoreService(
         checkKey(key, request, { incomplete: true, written: true }),
       );
       if (keys.some(isComplete)) throw invalid("Only an incomplete key can be given an id.");
-      return table.bytes.atomically(() => ({ keys: keys.map((key) => table.allocate(key)) }));
+      return table.atomically(() => ({ keys: keys.map((key) => table.allocate(key)) }));
     },
 
     async reserveIds(request) {
       const keys = request.keys.map((key) => checkKey(key, request, { written: true }));
-      table.bytes.atomically(() => {
+      table.atomically(() => {
         for (const key of keys) table.reserve(key);
       });
       return {};

@@ -8,14 +8,14 @@ import type {
   QueryBatch,
   Value,
 } from "../../../../shared/datastore/wire/messages.ts";
-import { pathOrder, valueOrder } from "../../../../shared/datastore/wire/order.ts";
-import { entityBytes } from "../../../../shared/datastore/wire/size.ts";
+import { partitionOrder, pathOrder, valueOrder } from "../../../../shared/datastore/wire/order.ts";
 import { microsOf } from "../../../../shared/datastore/wire/time.ts";
 import { integerValue } from "../../../../shared/datastore/wire/values.ts";
 import { invalid } from "../../../../shared/runtime/status.ts";
 import { type ByteReader, LAST } from "../storage/byte-store.ts";
-import { entityPrefix, readPath } from "../storage/index-rows.ts";
+import { readPath } from "../storage/index-rows.ts";
 import { INDEX_VALUE } from "../storage/limits.ts";
+import { SizeTotal } from "../storage/size-total.ts";
 import type { Table } from "../storage/table.ts";
 import { type Leg, legsOf } from "./index-choice.ts";
 import { type Hit, scan } from "./index-scan.ts";
@@ -24,7 +24,12 @@ import { type Shape, shapeOf } from "./query-shape.ts";
 
 /** Like production, the store ends a batch early and says NOT_FINISHED. */
 const BATCH_ROWS = 1000;
-export const BATCH_BYTES = 3 * 2 ** 20;
+const BATCH_BYTES = 3 * 2 ** 20;
+
+/** Whether an answer of this size takes no more entities. */
+export function isFull(size: SizeTotal): boolean {
+  return size.isOver(BATCH_BYTES - 1);
+}
 
 /** A query bound to its indexes. Throws at once if the query is invalid or lacks an index. */
 export class QueryRun {
@@ -50,9 +55,9 @@ export class QueryRun {
 
     const metadata = metadataOf(reader, partition, kind);
     if (!metadata) {
-      const prefix = entityPrefix(partition);
+      const prefix = partitionOrder(partition);
       this.#legs = branches.map((branch) => legsOf(shape, branch, table.composites, reader));
-      this.#load = (path) => table.load(prefix + path, reader);
+      this.#load = (path) => table.get(prefix + path, reader);
       return;
     }
     if (columns.length > 0 || branches.some(({ equals }) => equals.length > 0)) {
@@ -88,7 +93,7 @@ export class QueryRun {
       moreResults: endCursor?.length ? "MORE_RESULTS_AFTER_CURSOR" : "NO_MORE_RESULTS",
     };
     const seen = new Set<string | undefined>();
-    let bytes = 0;
+    const size = new SizeTotal();
     for (const hit of this.hits()) {
       if (!projecting && seen.has(hit.cells.at(-1))) continue;
       seen.add(hit.cells.at(-1));
@@ -96,7 +101,7 @@ export class QueryRun {
       if (!skipping && batch.entityResults.length === limit?.value) {
         return { ...batch, moreResults: "MORE_RESULTS_AFTER_LIMIT" };
       }
-      if (batch.entityResults.length === maxRows || bytes >= BATCH_BYTES) {
+      if (batch.entityResults.length === maxRows || isFull(size)) {
         return { ...batch, moreResults: "NOT_FINISHED" };
       }
       batch.endCursor = this.#cursor(hit.after);
@@ -106,8 +111,9 @@ export class QueryRun {
         continue;
       }
       const result = batch.entityResultType === "FULL" ? this.#full(hit) : this.#projected(hit);
-      batch.entityResults.push({ ...result, cursor: batch.endCursor });
-      bytes += entityBytes(result.entity);
+      result.cursor = batch.endCursor;
+      batch.entityResults.push(result);
+      size.add(result.entity);
     }
     return batch;
   }

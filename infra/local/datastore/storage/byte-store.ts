@@ -48,8 +48,16 @@ export class ByteStore implements ByteReader {
   }
 
   get(key: string, transaction?: Transaction): Buffer | undefined {
-    const value = this.#db.get(storedKey(key), { transaction });
-    return key.length > HEAD_BYTES ? value?.subarray(4 + value.readUInt32BE()) : value;
+    const stored = storedKey(key);
+    const lent = transaction
+      ? this.#db.get(stored, { transaction })
+      : this.#db.getBinaryFast(stored);
+    if (!lent) return undefined;
+    // LMDB's own copy would have memory of its own, which is far dearer than Node's pool.
+    const value = Buffer.allocUnsafe(lent.length);
+    // What it lends is a large buffer whose `length` has been overwritten.
+    value.set(lent.subarray(0, lent.length));
+    return key.length > HEAD_BYTES ? value.subarray(4 + value.readUInt32BE()) : value;
   }
 
   *keys(from: string, to: string, reverse = false, transaction?: Transaction): Iterable<string> {

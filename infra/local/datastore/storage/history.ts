@@ -21,22 +21,28 @@ function versionOf(stored: Buffer): number {
  */
 export class History {
   readonly #bytes: ByteStore;
+  readonly #present: ByteReader;
   readonly #indexRowsOf: (stored: Buffer) => string[];
   /** By an overlay's time: the first row of the history that it has not taken in. The latest used is last. */
   readonly #overlays = new Map<number, string>();
   #forgottenTo = "h";
+  /** Every entity of a commit is kept under one prefix. */
+  #latest = { micros: -1, prefix: "" };
   #kept = 0;
   #isCurrent: number | undefined;
 
   /** Call it in `atomically`. */
-  constructor(bytes: ByteStore, indexRowsOf: (stored: Buffer) => string[]) {
+  constructor(bytes: ByteStore, present: ByteReader, indexRowsOf: (stored: Buffer) => string[]) {
     this.#bytes = bytes;
+    this.#present = present;
     this.#indexRowsOf = indexRowsOf;
     this.#clear("o", `o${LAST}`);
   }
 
   keep(row: string, stored: Buffer, replacedAt: number): void {
-    this.#bytes.put(`h${timeOrder(replacedAt)}${row}`, stored);
+    if (this.#latest.micros !== replacedAt)
+      this.#latest = { micros: replacedAt, prefix: `h${timeOrder(replacedAt)}` };
+    this.#bytes.put(this.#latest.prefix + row, stored);
     [this.#kept, this.#isCurrent] = [this.#kept + 1, undefined];
   }
 
@@ -55,7 +61,7 @@ export class History {
   }
 
   at(micros: number): ByteReader {
-    const bytes = this.#bytes;
+    const [bytes, present] = [this.#bytes, this.#present];
     const overlay = (): string => this.#overlayAt(micros);
     const unchanged = (row: string): Buffer | undefined => {
       const stored = bytes.get(row);
@@ -70,7 +76,7 @@ export class History {
           return first(bytes.keys(prefix + low, prefix + high, reverse))?.slice(prefix.length);
         };
         let old = nextOld();
-        for (const row of bytes.keys(from, to, reverse)) {
+        for (const row of present.keys(from, to, reverse)) {
           for (; old !== undefined && old < row !== reverse; old = nextOld(old)) yield old;
           if (unchanged(entityRowOf(row))) yield row;
         }

@@ -5,7 +5,12 @@
 import { hash } from "node:crypto";
 import type { Index } from "../../../../shared/datastore/calls/index-yaml.ts";
 import { leavesOf } from "../../../../shared/datastore/values/leaves.ts";
-import type { Entity, Partition, PathElement } from "../../../../shared/datastore/wire/messages.ts";
+import type {
+  Entity,
+  Key,
+  Partition,
+  PathElement,
+} from "../../../../shared/datastore/wire/messages.ts";
 import { KEY_PROPERTY, kindOf } from "../../../../shared/datastore/wire/names.ts";
 import {
   bytesOrder,
@@ -20,6 +25,12 @@ import { invalid } from "../../../../shared/runtime/status.ts";
 
 /** One entity in this many has a `__scatter__` value. */
 const SCATTER_ONE_IN = 128;
+
+/** A row in two parts: the prefix that all rows of its index have, and the rest. */
+export interface IndexRow {
+  index: string;
+  rest: string;
+}
 
 export function entityPrefix(partition: Partition): string {
   return `e${partitionOrder(partition)}`;
@@ -45,6 +56,13 @@ export function invert(bytes: string): string {
 }
 
 export function indexRows(entity: Entity, composites: Index[]): string[] {
+  return [...valueRows(entity, composites), ...keyRows(entity.key)].map(
+    ({ index, rest }) => index + rest,
+  );
+}
+
+/** The rows that depend on the entity's properties. Throws if they are too many. */
+export function valueRows(entity: Entity, composites: Index[]): IndexRow[] {
   const { partitionId, path } = entity.key;
   const kind = kindOf(entity.key);
   const suffix = pathOrder(path);
@@ -53,10 +71,10 @@ export function indexRows(entity: Entity, composites: Index[]): string[] {
     if (indexed) columns.set(property, (columns.get(property) ?? new Set()).add(valueOrder(value)));
   }
   const prefix = propertyPrefix(partitionId, kind);
-  const rows: string[] = [];
+  const rows: IndexRow[] = [];
   for (const [property, values] of columns) {
-    const head = prefix + textOrder(property);
-    for (const value of values) rows.push(head + value + suffix);
+    const index = prefix + textOrder(property);
+    for (const value of values) rows.push({ index, rest: value + suffix });
   }
 
   let compositeBytes = 0;
@@ -74,7 +92,7 @@ export function indexRows(entity: Entity, composites: Index[]): string[] {
     }
     const start = compositePrefix(index) + partitionOrder(partitionId);
     for (const head of heads) {
-      rows.push(start + head + suffix);
+      rows.push({ index: start, rest: head + suffix });
       compositeBytes += head.length + suffix.length;
     }
   }
@@ -82,11 +100,17 @@ export function indexRows(entity: Entity, composites: Index[]): string[] {
   if (compositeBytes > MAX_COMPOSITE_BYTES) {
     throw invalid("The entity's composite index entries are larger than 2 MiB.");
   }
+  return rows;
+}
 
-  rows.push(kindPrefix(partitionId, kind) + suffix);
+/** The rows that an entity has for as long as it exists. */
+export function keyRows(key: Key): IndexRow[] {
+  const [kind, suffix] = [kindOf(key), pathOrder(key.path)];
+  const rows = [{ index: kindPrefix(key.partitionId, kind), rest: suffix }];
   const md5 = hash("md5", Buffer.from(suffix, "latin1"));
   if (Number.parseInt(md5.slice(0, 4), 16) % SCATTER_ONE_IN === 0) {
-    rows.push(`${prefix}${textOrder("__scatter__")}3${textOrder(md5.slice(4, 12))}${suffix}`);
+    const index = propertyPrefix(key.partitionId, kind, "__scatter__");
+    rows.push({ index, rest: `3${textOrder(md5.slice(4, 12))}${suffix}` });
   }
   return rows;
 }
@@ -118,7 +142,9 @@ function checkEntries(entries: number): void {
 /** Reads back the text that `textOrder` wrote at `start`, and gives the position after it. */
 export function readText(row: string, start: number): [text: string, end: number] {
   const end = row.indexOf("\x00", start);
-  const bytes = row.slice(start, end).replaceAll("\x01\x01", "\x00").replaceAll("\x01\x02", "\x01");
+  const text = row.slice(start, end);
+  if (!/[^ -~]/.test(text)) return [text, end + 1];
+  const bytes = text.replaceAll("\x01\x01", "\x00").replaceAll("\x01\x02", "\x01");
   return [Buffer.from(bytes, "latin1").toString(), end + 1];
 }
 

@@ -1,38 +1,37 @@
-import type { PackageDefinition } from "@grpc/proto-loader";
 import type { Index } from "../../../../shared/datastore/calls/index-yaml.ts";
-import { orElse } from "../../../../shared/datastore/codec/calls.ts";
-import { Decoder } from "../../../../shared/datastore/codec/decode.ts";
-import { Encoder } from "../../../../shared/datastore/codec/encode.ts";
-import type { Entity, EntityResult, Key } from "../../../../shared/datastore/wire/messages.ts";
+import type { EntityResult, Key, Timestamp } from "../../../../shared/datastore/wire/messages.ts";
 import { keyOrder } from "../../../../shared/datastore/wire/order.ts";
-import { timestampOf } from "../../../../shared/datastore/wire/time.ts";
 import { StatusError } from "../../../../shared/runtime/status.ts";
 import { type ByteReader, type ByteStore, LAST } from "./byte-store.ts";
+import { EncodedEntity, type EntityCodec } from "./encoded-entity.ts";
 import { History } from "./history.ts";
-import { compositePrefix, indexRows } from "./index-rows.ts";
+import { IndexLog } from "./index-log.ts";
+import { compositePrefix, type IndexRow, indexRows, keyRows, valueRows } from "./index-rows.ts";
+import type { Revision } from "./revision.ts";
+
+export { entityCodec } from "./encoded-entity.ts";
 
 /** The layout of the file. A change to it, or to the sort order's bytes, needs a new number. */
-const FORMAT = 1;
+const FORMAT = 2;
+/** The same without index logs. A file is closed in this one, so that older releases can open it. */
+const FORMAT_WITHOUT_LOGS = 1;
 /** A stored entity is its version and its first version, as doubles, and then its protobuf. */
 const HEADER_BYTES = 16;
 const NOTHING = Buffer.alloc(0);
 
-interface Codec {
-  serialize(entity: Entity): Buffer;
-  deserialize(bytes: Buffer): Entity;
+export interface Row extends EntityResult {
+  entity: EncodedEntity;
 }
 
-export function entityCodec(protos: PackageDefinition): Codec {
-  // The loader's types say only `object`; the protos say Entity.
-  const google = protos["google.datastore.v1.Entity"] as unknown as Codec;
-  return {
-    serialize: orElse(google.serialize, (entity) => {
-      const encoder = new Encoder();
-      encoder.entityFields(entity);
-      return encoder.bytes;
-    }),
-    deserialize: orElse(google.deserialize, (bytes) => new Decoder(bytes).entity(bytes.length)),
-  };
+/** An entity that a commit is about to replace or delete. */
+export interface Held {
+  result: Row;
+  stored: Buffer;
+}
+
+export function timestampAt(micros: number): Timestamp {
+  const fraction = micros % 1e6;
+  return { seconds: String((micros - fraction) / 1e6), nanos: fraction * 1000 };
 }
 
 /** The entities, with their indexes kept in step. Call the writing methods in `atomically`. */
@@ -40,44 +39,62 @@ export class Table {
   readonly bytes: ByteStore;
   readonly composites: Index[];
   readonly history: History;
-  readonly #codec: Codec;
+  readonly codec: EntityCodec;
+  readonly #log: IndexLog;
   #lastReadMicros = 0;
 
-  constructor(bytes: ByteStore, codec: Codec, composites: Index[]) {
+  constructor(bytes: ByteStore, codec: EntityCodec, composites: Index[]) {
     this.bytes = bytes;
     this.composites = composites;
-    this.#codec = codec;
+    this.codec = codec;
+    const format = this.#setting("format") ?? FORMAT;
+    if (format !== FORMAT && format !== FORMAT_WITHOUT_LOGS) {
+      const message = `the data has format ${format} and this Upkeep reads ${FORMAT}; upgrade Upkeep`;
+      throw new StatusError("FAILED_PRECONDITION", message);
+    }
+    this.#log = new IndexLog(bytes);
     this.history = bytes.atomically(() => {
-      const format = this.#setting("format") ?? FORMAT;
-      if (format !== FORMAT) {
-        const message = `the data has format ${format} and this Upkeep reads ${FORMAT}; upgrade Upkeep`;
-        throw new StatusError("FAILED_PRECONDITION", message);
-      }
       this.#set("format", FORMAT);
       this.#rebuildComposites();
       // A release that keeps no history may have written to the file since this one did.
       if ((this.#setting("historyTo") ?? 1) !== this.version)
         this.#set("historyFrom", this.version);
-      return new History(bytes, (stored) =>
+      return new History(bytes, this.#log, (stored) =>
         indexRows(codec.deserialize(stored.subarray(HEADER_BYTES)), composites),
       );
     });
   }
 
-  get(key: Key, reader: ByteReader = this.bytes): EntityResult | undefined {
-    return this.load(`e${keyOrder(key)}`, reader);
+  /** Reads the latest state. `bytes` does not, because its indexes may be behind. */
+  get present(): ByteReader {
+    return this.#log;
   }
 
-  load(row: string, reader: ByteReader = this.bytes): EntityResult | undefined {
-    const stored = reader.get(row);
-    if (!stored) return undefined;
-    const version = BigInt(stored.readDoubleBE(0));
-    return {
-      entity: this.#codec.deserialize(stored.subarray(HEADER_BYTES)),
-      version: String(version),
-      createTime: timestampOf(BigInt(stored.readDoubleBE(8))),
-      updateTime: timestampOf(version),
-    };
+  /** Runs `write`, whose changes all land or, if it throws, none do. */
+  atomically<T>(write: () => T): T {
+    return this.#log.atomically(write);
+  }
+
+  /** Brings the indexes in `bytes` up to date. */
+  flush(): void {
+    this.#log.applyAll();
+  }
+
+  /** Nothing may be written afterwards. */
+  close(): void {
+    this.flush();
+    this.bytes.atomically(() => this.#set("format", FORMAT_WITHOUT_LOGS));
+  }
+
+  /** `order` is the `keyOrder` of the entity's key, here and below. */
+  get(order: string, reader: ByteReader): Row | undefined {
+    const stored = reader.get(`e${order}`);
+    return stored && this.#rowOf(stored);
+  }
+
+  held(order: string): Held | undefined {
+    const stored = this.bytes.get(`e${order}`);
+    return stored && { result: this.#rowOf(stored), stored };
   }
 
   /** The version of the last commit. */
@@ -103,25 +120,37 @@ export class Table {
   }
 
   /** Returns the number of index rows changed, or undefined if the content was the same. */
-  put(entity: Entity, old: EntityResult | undefined, version: number): number | undefined {
-    const row = `e${keyOrder(entity.key)}`;
-    const content = this.#codec.serialize(entity);
-    const stored = old && this.bytes.get(row);
-    if (stored?.subarray(HEADER_BYTES).equals(content)) return undefined;
-    const header = Buffer.allocUnsafe(HEADER_BYTES);
-    header.writeDoubleBE(version, 0);
-    header.writeDoubleBE(stored?.readDoubleBE(8) ?? version, 8);
-    if (stored) this.history.keep(row, stored, version);
-    this.bytes.put(row, Buffer.concat([header, content]));
-    return this.#reindex(old?.entity, entity);
+  put(
+    order: string,
+    { content, before, after }: Revision,
+    old: Held | undefined,
+    version: number,
+  ): number | undefined {
+    if (old?.result.entity.bytes.equals(content)) return undefined;
+    const row = `e${order}`;
+    const stored = Buffer.allocUnsafe(HEADER_BYTES + content.length);
+    stored.writeDoubleBE(version, 0);
+    stored.writeDoubleBE(old?.stored.readDoubleBE(8) ?? version, 8);
+    stored.set(content, HEADER_BYTES);
+    if (old) this.history.keep(row, old.stored, version);
+    this.bytes.put(row, stored);
+    const rows = valueRows(after, this.composites);
+    if (!before) return this.#change("+", rows) + this.#change("+", keyRows(after.key));
+    const stale = new Map(
+      valueRows(before, this.composites).map((each) => [each.index + each.rest, each]),
+    );
+    const added =
+      stale.size > 0 ? rows.filter(({ index, rest }) => !stale.delete(index + rest)) : rows;
+    return this.#change("-", [...stale.values()]) + this.#change("+", added);
   }
 
-  delete(old: Entity, version: number): number {
-    const row = `e${keyOrder(old.key)}`;
-    const stored = this.bytes.get(row);
-    if (stored) this.history.keep(row, stored, version);
+  delete(order: string, { result: { entity }, stored }: Held, version: number): number {
+    const row = `e${order}`;
+    this.history.keep(row, stored, version);
     this.bytes.delete(row);
-    return this.#reindex(old, undefined);
+    return (
+      this.#change("-", valueRows(entity, this.composites)) + this.#change("-", keyRows(entity.key))
+    );
   }
 
   /** Completes a key. A counter with its bits reversed scatters ids as production does. */
@@ -144,14 +173,19 @@ export class Table {
     if (Number(key.path.at(-1)?.id) >= 2 ** 52) this.bytes.put(`r${keyOrder(key)}`, NOTHING);
   }
 
-  #reindex(before: Entity | undefined, after: Entity | undefined): number {
-    const stale = new Set(before ? indexRows(before, this.composites) : []);
-    const added = (after ? indexRows(after, this.composites) : []).filter(
-      (row) => !stale.delete(row),
-    );
-    for (const row of stale) this.bytes.delete(row);
-    for (const row of added) this.bytes.put(row, NOTHING);
-    return stale.size + added.length;
+  #rowOf(stored: Buffer): Row {
+    const version = stored.readDoubleBE(0);
+    return {
+      entity: new EncodedEntity(stored.subarray(HEADER_BYTES), this.codec),
+      version: String(version),
+      createTime: timestampAt(stored.readDoubleBE(8)),
+      updateTime: timestampAt(version),
+    };
+  }
+
+  #change(sign: "+" | "-", rows: IndexRow[]): number {
+    for (const row of rows) this.#log.change(sign, row);
+    return rows.length;
   }
 
   #rebuildComposites(): void {
@@ -159,7 +193,7 @@ export class Table {
     if (wanted === (this.#setting("composites") ?? "")) return;
     for (const row of [...this.bytes.keys("c", `c${LAST}`)]) this.bytes.delete(row);
     for (const row of [...this.bytes.keys("e", `e${LAST}`)]) {
-      const entity = this.load(row)?.entity;
+      const entity = this.get(row.slice(1), this.bytes)?.entity;
       for (const each of entity ? indexRows(entity, this.composites) : []) {
         if (each.startsWith("c")) this.bytes.put(each, NOTHING);
       }
