@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, it, onTestFinished } from "vitest";
 import { datastoreService } from "../../../infra/local/datastore/service.ts";
 import { ByteStore, LAST } from "../../../infra/local/datastore/storage/byte-store.ts";
-import { indexRows } from "../../../infra/local/datastore/storage/index-rows.ts";
+import { indexRows } from "../../../infra/local/datastore/storage/indexer.ts";
 import { entityCodec, Table } from "../../../infra/local/datastore/storage/table.ts";
 import { Transactions } from "../../../infra/local/datastore/writes/transactions.ts";
 import { protosOf } from "../../../infra/local/servers/grpc-server.ts";

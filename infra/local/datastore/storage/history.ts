@@ -1,6 +1,7 @@
 /** The entities that commits have replaced or deleted, from which any recent state can be read. */
 import { type ByteReader, type ByteStore, first, LAST } from "./byte-store.ts";
 import { entityRowOf } from "./index-rows.ts";
+import { versionOf } from "./stored-entity.ts";
 
 /** Overlays that are kept up to date, for the times that were read last. */
 const MAX_OVERLAYS = 4;
@@ -9,10 +10,6 @@ const NOTHING = Buffer.alloc(0);
 
 function timeOrder(micros: number): string {
   return Math.max(0, Math.floor(micros)).toString(16).padStart(14, "0");
-}
-
-function versionOf(stored: Buffer): number {
-  return stored.readDoubleBE(0);
 }
 
 /**

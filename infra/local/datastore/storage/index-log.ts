@@ -1,3 +1,5 @@
+import { Reader } from "../../../../shared/datastore/codec/reader.ts";
+import { Writer } from "../../../../shared/datastore/codec/writer.ts";
 import { type ByteReader, type ByteStore, LAST } from "./byte-store.ts";
 import type { IndexRow } from "./index-rows.ts";
 
@@ -10,10 +12,12 @@ const MAX_LOGS = 200;
 const SERIAL_DIGITS = 12;
 const NOTHING = Buffer.alloc(0);
 
+const TAGS = { "+": 10, "-": 18 };
+
 interface Changes {
   count: number;
-  /** For each: "+" or "-", the length of the row's rest in three bytes, and that rest. */
-  text: string;
+  /** Protobuf, with a field for each change that holds the rest of its row. */
+  log: Writer;
 }
 
 /**
@@ -64,26 +68,27 @@ export class IndexLog implements ByteReader {
   }
 
   change(sign: "+" | "-", { index, rest }: IndexRow): void {
-    const { length } = rest;
-    const text =
-      sign + String.fromCharCode(length >> 16, (length >> 8) & 0xff, length & 0xff) + rest;
-    const changes = this.#changes.get(index);
-    if (changes) [changes.count, changes.text] = [changes.count + 1, changes.text + text];
-    else this.#changes.set(index, { count: 1, text });
+    let changes = this.#changes.get(index);
+    if (!changes) {
+      changes = { count: 0, log: new Writer() };
+      this.#changes.set(index, changes);
+    }
+    changes.count++;
+    changes.log.string(TAGS[sign], rest);
   }
 
   applyAll(): void {
     for (const index of this.#waiting.keys()) this.#apply(index);
   }
 
-  #store(index: string, { count, text }: Changes): void {
+  #store(index: string, { count, log }: Changes): void {
     const waiting = this.#waiting.get(index);
     if (waiting === undefined && (count < MIN_CHANGES || this.#waiting.size >= MAX_LOGS)) {
-      this.#write(index, text);
+      this.#write(index, log.bytes);
       return;
     }
     const serial = (this.#serial++).toString(16).padStart(SERIAL_DIGITS, "0");
-    this.#bytes.put(`l${index}${serial}`, Buffer.from(text, "latin1"));
+    this.#bytes.put(`l${index}${serial}`, log.bytes);
     this.#waiting.set(index, (waiting ?? 0) + count);
   }
 
@@ -100,20 +105,17 @@ export class IndexLog implements ByteReader {
     const bytes = this.#bytes;
     bytes.atomically(() => {
       for (const row of [...bytes.keys(`l${index}`, `l${index}${LAST}`)]) {
-        this.#write(index, bytes.get(row)?.toString("latin1") ?? "");
+        this.#write(index, bytes.get(row) ?? NOTHING);
         bytes.delete(row);
       }
     });
     this.#waiting.delete(index);
   }
 
-  #write(index: string, text: string): void {
-    for (let at = 0, end = 0; at < text.length; at = end) {
-      const length =
-        (text.charCodeAt(at + 1) << 16) | (text.charCodeAt(at + 2) << 8) | text.charCodeAt(at + 3);
-      end = at + 4 + length;
-      const row = index + text.slice(at + 4, end);
-      if (text[at] === "+") this.#bytes.put(row, NOTHING);
+  #write(index: string, log: Buffer): void {
+    for (const reader = new Reader(log); reader.at < log.length; ) {
+      const [tag, row] = [reader.int32(), index + reader.string()];
+      if (tag === TAGS["+"]) this.#bytes.put(row, NOTHING);
       else this.#bytes.delete(row);
     }
   }

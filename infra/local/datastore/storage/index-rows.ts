@@ -1,30 +1,10 @@
 /**
- * The rows that an entity has in each index. A row is a key of the byte store: the index's prefix,
+ * How the rows of each index are spelt. A row is a key of the byte store: the index's prefix,
  * a column for each of its properties, then the entity's path.
  */
-import { hash } from "node:crypto";
 import type { Index } from "../../../../shared/datastore/calls/index-yaml.ts";
-import { leavesOf } from "../../../../shared/datastore/values/leaves.ts";
-import type {
-  Entity,
-  Key,
-  Partition,
-  PathElement,
-} from "../../../../shared/datastore/wire/messages.ts";
-import { KEY_PROPERTY, kindOf } from "../../../../shared/datastore/wire/names.ts";
-import {
-  bytesOrder,
-  partitionOrder,
-  pathOrder,
-  textOrder,
-  valueOrder,
-} from "../../../../shared/datastore/wire/order.ts";
-import { MAX_COMPOSITE_BYTES, MAX_INDEX_ENTRIES } from "../../../../shared/datastore/wire/size.ts";
-import { keyValue } from "../../../../shared/datastore/wire/values.ts";
-import { invalid } from "../../../../shared/runtime/status.ts";
-
-/** One entity in this many has a `__scatter__` value. */
-const SCATTER_ONE_IN = 128;
+import type { Partition, PathElement } from "../../../../shared/datastore/wire/messages.ts";
+import { partitionOrder, textOrder } from "../../../../shared/datastore/wire/order.ts";
 
 /** A row in two parts: the prefix that all rows of its index have, and the rest. */
 export interface IndexRow {
@@ -55,66 +35,6 @@ export function invert(bytes: string): string {
   return Buffer.from(Buffer.from(bytes, "latin1").map((byte) => ~byte)).toString("latin1");
 }
 
-export function indexRows(entity: Entity, composites: Index[]): string[] {
-  return [...valueRows(entity, composites), ...keyRows(entity.key)].map(
-    ({ index, rest }) => index + rest,
-  );
-}
-
-/** The rows that depend on the entity's properties. Throws if they are too many. */
-export function valueRows(entity: Entity, composites: Index[]): IndexRow[] {
-  const { partitionId, path } = entity.key;
-  const kind = kindOf(entity.key);
-  const suffix = pathOrder(path);
-  const columns = new Map<string, Set<string>>();
-  for (const { property, value, indexed } of leavesOf(entity.properties)) {
-    if (indexed) columns.set(property, (columns.get(property) ?? new Set()).add(valueOrder(value)));
-  }
-  const prefix = propertyPrefix(partitionId, kind);
-  const rows: IndexRow[] = [];
-  for (const [property, values] of columns) {
-    const index = prefix + textOrder(property);
-    for (const value of values) rows.push({ index, rest: value + suffix });
-  }
-
-  let compositeBytes = 0;
-  for (const index of composites.filter((index) => index.kind === kind)) {
-    columns.set(KEY_PROPERTY, new Set([valueOrder(keyValue(entity.key))]));
-    let heads = index.ancestor
-      ? path.map((_, i) => bytesOrder(pathOrder(path.slice(0, i + 1))))
-      : [""];
-    for (const { name, descending } of index.columns) {
-      const values = [...(columns.get(name) ?? [])].map((value) =>
-        descending ? invert(value) : value,
-      );
-      checkEntries(rows.length + heads.length * values.length);
-      heads = heads.flatMap((head) => values.map((value) => head + value));
-    }
-    const start = compositePrefix(index) + partitionOrder(partitionId);
-    for (const head of heads) {
-      rows.push({ index: start, rest: head + suffix });
-      compositeBytes += head.length + suffix.length;
-    }
-  }
-  checkEntries(rows.length);
-  if (compositeBytes > MAX_COMPOSITE_BYTES) {
-    throw invalid("The entity's composite index entries are larger than 2 MiB.");
-  }
-  return rows;
-}
-
-/** The rows that an entity has for as long as it exists. */
-export function keyRows(key: Key): IndexRow[] {
-  const [kind, suffix] = [kindOf(key), pathOrder(key.path)];
-  const rows = [{ index: kindPrefix(key.partitionId, kind), rest: suffix }];
-  const md5 = hash("md5", Buffer.from(suffix, "latin1"));
-  if (Number.parseInt(md5.slice(0, 4), 16) % SCATTER_ONE_IN === 0) {
-    const index = propertyPrefix(key.partitionId, kind, "__scatter__");
-    rows.push({ index, rest: `3${textOrder(md5.slice(4, 12))}${suffix}` });
-  }
-  return rows;
-}
-
 /** The row of the entity that a row of any index stands for. */
 export function entityRowOf(row: string): string {
   if (row.startsWith("e")) return row;
@@ -129,14 +49,6 @@ export function entityRowOf(row: string): string {
   }
   const afterPartition = skip(start, ["\x00", "\x00", "\x00"]);
   return `e${row.slice(start, afterPartition)}${row.slice(skip(afterPartition, ends))}`;
-}
-
-function checkEntries(entries: number): void {
-  if (entries > MAX_INDEX_ENTRIES) {
-    throw invalid(
-      `Too many indexed properties: an entity has at most ${MAX_INDEX_ENTRIES} index entries.`,
-    );
-  }
 }
 
 /** Reads back the text that `textOrder` wrote at `start`, and gives the position after it. */

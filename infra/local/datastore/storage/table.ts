@@ -1,13 +1,15 @@
 import type { Index } from "../../../../shared/datastore/calls/index-yaml.ts";
-import type { EntityResult, Key, Timestamp } from "../../../../shared/datastore/wire/messages.ts";
+import type { Key } from "../../../../shared/datastore/wire/messages.ts";
 import { keyOrder } from "../../../../shared/datastore/wire/order.ts";
 import { StatusError } from "../../../../shared/runtime/status.ts";
 import { type ByteReader, type ByteStore, LAST } from "./byte-store.ts";
-import { EncodedEntity, type EntityCodec } from "./encoded-entity.ts";
+import type { EntityCodec } from "./encoded-entity.ts";
 import { History } from "./history.ts";
 import { IndexLog } from "./index-log.ts";
-import { compositePrefix, type IndexRow, indexRows, keyRows, valueRows } from "./index-rows.ts";
+import { compositePrefix, type IndexRow } from "./index-rows.ts";
+import { Indexer, indexRows } from "./indexer.ts";
 import type { Revision } from "./revision.ts";
+import { type Held, type Row, rowOf, storedOf } from "./stored-entity.ts";
 
 export { entityCodec } from "./encoded-entity.ts";
 
@@ -15,24 +17,7 @@ export { entityCodec } from "./encoded-entity.ts";
 const FORMAT = 2;
 /** The same without index logs. A file is closed in this one, so that older releases can open it. */
 const FORMAT_WITHOUT_LOGS = 1;
-/** A stored entity is its version and its first version, as doubles, and then its protobuf. */
-const HEADER_BYTES = 16;
 const NOTHING = Buffer.alloc(0);
-
-export interface Row extends EntityResult {
-  entity: EncodedEntity;
-}
-
-/** An entity that a commit is about to replace or delete. */
-export interface Held {
-  result: Row;
-  stored: Buffer;
-}
-
-export function timestampAt(micros: number): Timestamp {
-  const fraction = micros % 1e6;
-  return { seconds: String((micros - fraction) / 1e6), nanos: fraction * 1000 };
-}
 
 /** The entities, with their indexes kept in step. Call the writing methods in `atomically`. */
 export class Table {
@@ -41,6 +26,8 @@ export class Table {
   readonly history: History;
   readonly codec: EntityCodec;
   readonly #log: IndexLog;
+  /** That of the entity that was written last. */
+  #indexer: Indexer | undefined;
   #lastReadMicros = 0;
 
   constructor(bytes: ByteStore, codec: EntityCodec, composites: Index[]) {
@@ -60,7 +47,7 @@ export class Table {
       if ((this.#setting("historyTo") ?? 1) !== this.version)
         this.#set("historyFrom", this.version);
       return new History(bytes, this.#log, (stored) =>
-        indexRows(codec.deserialize(stored.subarray(HEADER_BYTES)), composites),
+        indexRows(rowOf(stored, codec).entity, composites),
       );
     });
   }
@@ -89,12 +76,12 @@ export class Table {
   /** `order` is the `keyOrder` of the entity's key, here and below. */
   get(order: string, reader: ByteReader): Row | undefined {
     const stored = reader.get(`e${order}`);
-    return stored && this.#rowOf(stored);
+    return stored && rowOf(stored, this.codec);
   }
 
   held(order: string): Held | undefined {
     const stored = this.bytes.get(`e${order}`);
-    return stored && { result: this.#rowOf(stored), stored };
+    return stored && { result: rowOf(stored, this.codec), stored };
   }
 
   /** The version of the last commit. */
@@ -128,16 +115,13 @@ export class Table {
   ): number | undefined {
     if (old?.result.entity.bytes.equals(content)) return undefined;
     const row = `e${order}`;
-    const stored = Buffer.allocUnsafe(HEADER_BYTES + content.length);
-    stored.writeDoubleBE(version, 0);
-    stored.writeDoubleBE(old?.stored.readDoubleBE(8) ?? version, 8);
-    stored.set(content, HEADER_BYTES);
     if (old) this.history.keep(row, old.stored, version);
-    this.bytes.put(row, stored);
-    const rows = valueRows(after, this.composites);
-    if (!before) return this.#change("+", rows) + this.#change("+", keyRows(after.key));
+    this.bytes.put(row, storedOf(content, version, old?.stored));
+    const indexer = this.#indexerFor(after.key);
+    if (!before) return this.#change("+", indexer.allRows(after, order));
+    const rows = indexer.valueRows(after, order);
     const stale = new Map(
-      valueRows(before, this.composites).map((each) => [each.index + each.rest, each]),
+      indexer.valueRows(before, order).map((each) => [each.index + each.rest, each]),
     );
     const added =
       stale.size > 0 ? rows.filter(({ index, rest }) => !stale.delete(index + rest)) : rows;
@@ -148,9 +132,7 @@ export class Table {
     const row = `e${order}`;
     this.history.keep(row, stored, version);
     this.bytes.delete(row);
-    return (
-      this.#change("-", valueRows(entity, this.composites)) + this.#change("-", keyRows(entity.key))
-    );
+    return this.#change("-", this.#indexerFor(entity.key).allRows(entity, order));
   }
 
   /** Completes a key. A counter with its bits reversed scatters ids as production does. */
@@ -173,14 +155,9 @@ export class Table {
     if (Number(key.path.at(-1)?.id) >= 2 ** 52) this.bytes.put(`r${keyOrder(key)}`, NOTHING);
   }
 
-  #rowOf(stored: Buffer): Row {
-    const version = stored.readDoubleBE(0);
-    return {
-      entity: new EncodedEntity(stored.subarray(HEADER_BYTES), this.codec),
-      version: String(version),
-      createTime: timestampAt(stored.readDoubleBE(8)),
-      updateTime: timestampAt(version),
-    };
+  #indexerFor(key: Key): Indexer {
+    if (!this.#indexer?.serves(key)) this.#indexer = new Indexer(key, this.composites);
+    return this.#indexer;
   }
 
   #change(sign: "+" | "-", rows: IndexRow[]): number {

@@ -17,7 +17,8 @@ import { checkKey, isComplete } from "../storage/limits.ts";
 import { masked } from "../storage/property-paths.ts";
 import { partialRevision, type Revision, wholeRevision } from "../storage/revision.ts";
 import { SizeTotal } from "../storage/size-total.ts";
-import { type Row, type Table, timestampAt } from "../storage/table.ts";
+import { type Row, timeOfVersion } from "../storage/stored-entity.ts";
+import type { Table } from "../storage/table.ts";
 import { applyTransforms } from "./transforms.ts";
 
 export interface Write {
@@ -74,7 +75,7 @@ export function applyWrites(
 ): { mutationResults: MutationResult[]; indexUpdates: number; version: number } {
   return table.atomically(() => {
     const version = table.nextVersion(nowMs);
-    const stamp = { version: String(version), updateTime: timestampAt(version) };
+    const stamp = { version: String(version), updateTime: timeOfVersion(version) };
     const size = new SizeTotal();
     let indexUpdates = 0;
     const mutationResults = writes.map(
