@@ -1,6 +1,8 @@
+import { z } from "zod";
 import {
   countViewSchema,
   type EntityView,
+  entityViewSchema,
   type KindView,
   kindViewSchema,
   lookupViewSchema,
@@ -13,8 +15,20 @@ import {
   deferredSchema,
   resultsSchema,
   type WriteResult,
+  writeResultSchema,
 } from "../entities/writes/result-schema.ts";
+import { isObject, type Json, type JsonObject } from "../input/json.ts";
 import type { Transport } from "./transport.ts";
+
+// An answer has just been parsed from JSON. To find that out again for each value took half of an export's time.
+const key = z.custom<Json[]>(Array.isArray);
+const properties = z.custom<JsonObject>(isObject);
+const scannedSchema = scanViewSchema.extend({
+  entities: z.array(entityViewSchema.extend({ key, properties })),
+});
+const writtenSchema = resultsSchema.extend({
+  results: z.array(writeResultSchema.extend({ key: key.optional() })),
+});
 
 /** The `entities` function. Requests are as its routes take them. Over budget, a write rejects with `retryAfterMs`. */
 export class EntitiesClient {
@@ -29,7 +43,7 @@ export class EntitiesClient {
     { idempotencyKey }: { idempotencyKey?: string } = {},
   ): Promise<WriteResult[]> {
     return (
-      await this.#transport.call(resultsSchema, "POST", "/entities:write", request, idempotencyKey)
+      await this.#transport.call(writtenSchema, "POST", "/entities:write", request, idempotencyKey)
     ).results;
   }
 
@@ -88,7 +102,7 @@ export class EntitiesClient {
   }
 
   scan(request: object): Promise<{ entities: EntityView[]; cursor?: string }> {
-    return this.#transport.call(scanViewSchema, "POST", "/entities:scan", request);
+    return this.#transport.call(scannedSchema, "POST", "/entities:scan", request);
   }
 
   getKind(kind: string): Promise<KindView> {

@@ -11,11 +11,25 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** Assigning to "__proto__" would lose the field. `Object.fromEntries` keeps it, but is several times as slow. */
+export function setField<T>(object: Record<string, T>, name: string, value: T): void {
+  if (name !== "__proto__") object[name] = value;
+  else
+    Object.defineProperty(object, name, {
+      value,
+      enumerable: true,
+      configurable: true,
+      writable: true,
+    });
+}
+
 /**
  * Parses JSON without losing what a number's spelling says: `3.0` becomes `{"$double": 3}`, and an
  * integer beyond 2^53 becomes `{"$int": "..."}`. A field given two values is an error.
  */
 export function parseJson(text: string): Json {
+  const plain = parsePlain(text);
+  if (plain !== undefined) return plain;
   let parsed: unknown;
   try {
     parsed = parse(text);
@@ -26,6 +40,29 @@ export function parseJson(text: string): Json {
     throw invalid(`not valid JSON: ${messageOf(error)}`);
   }
   return tagNumbers(parsed, "", 0);
+}
+
+/**
+ * A shortcut for what `JSON.stringify` wrote. Such a text has no field twice, and spells each number
+ * in the one way that says nothing more, so the far quicker built-in parser loses nothing.
+ */
+function parsePlain(text: string): Json | undefined {
+  if (!/^[[{]/.test(text) || /": |\\ud|__proto__/.test(text)) return undefined;
+  try {
+    const json: Json = JSON.parse(text);
+    return needsNoTags(json, 0) && JSON.stringify(json) === text ? json : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function needsNoTags(json: Json | undefined, depth: number): boolean {
+  if (depth > MAX_DEPTH) return false;
+  if (typeof json === "number") return Math.abs(json) <= Number.MAX_SAFE_INTEGER;
+  if (typeof json !== "object" || json === null) return true;
+  if (Array.isArray(json)) return json.every((item) => needsNoTags(item, depth + 1));
+  for (const name in json) if (!needsNoTags(json[name], depth + 1)) return false;
+  return true;
 }
 
 /** JSON, or else text. What only starts like JSON is a slip, not text. */

@@ -23,6 +23,8 @@ const MONTHS =
   );
 const TIME =
   /(?:[T_]|,?\s+(?:at\s+)?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?$/i;
+const UTC_TIME =
+  /^[1-9]\d{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01])T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,6})?Z$/;
 /** Go prints the zone's name after its offset, as in "+0200 CEST". */
 const ZONE_NAME = /(?<= [+-]\d{4}) (?:[A-Z]{3,5}|[+-]\d{2,4})$/;
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+/i;
@@ -36,6 +38,8 @@ type Parts = [year?: string, month?: string | number, day?: string];
  * "3 Apr 26" at the century. Those are read only for a caller that knows the `order`.
  */
 export function readTime(written: string, order?: DateOrder): WrittenTime | undefined {
+  const usual = readUtcTime(written);
+  if (usual) return usual;
   const trimmed = written.trim();
   if (trimmed.length > MAX_LENGTH) return undefined;
   const text = trimmed.replace(ZONE_NAME, "");
@@ -59,6 +63,21 @@ export function readTime(written: string, order?: DateOrder): WrittenTime | unde
   const micros = BigInt(ms - offsetMs) * 1000n + BigInt(fraction.padEnd(6, "0").slice(0, 6));
   if (micros < MIN_MICROS || micros > MAX_MICROS) return undefined;
   return { micros, date, upTo: zone ? "zone" : time ? "time" : "date" };
+}
+
+/** A shortcut for the spelling that programs use. It leaves what is doubtful to the long way. */
+function readUtcTime(text: string): WrittenTime | undefined {
+  if (!UTC_TIME.test(text)) return undefined;
+  const at = (start: number, end: number): number => {
+    let number = 0;
+    for (let i = start; i < end; i++)
+      number = 10 * number + (i < text.length - 1 ? text.charCodeAt(i) - 48 : 0);
+    return number;
+  };
+  const [year, month, day] = [at(0, 4), at(5, 7) - 1, at(8, 10)];
+  const ms = Date.UTC(year, month, day, at(11, 13), at(14, 16), at(17, 19));
+  if (day > 28 && ms >= Date.UTC(year, month + 1)) return undefined;
+  return { micros: BigInt(ms) * 1000n + BigInt(at(20, 26)), date: text.slice(0, 10), upTo: "zone" };
 }
 
 /** Texts that begin like "2026-01-31" sort by their date. No other spelling does. */

@@ -1,6 +1,6 @@
 /** The JSON spelling of whole entities. */
 import { z } from "zod";
-import { isObject, type Json, type JsonObject } from "../../input/json.ts";
+import { isObject, type Json, type JsonObject, setField } from "../../input/json.ts";
 import { inField } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";
 import type { Entity, Partition, Properties, Value } from "../wire/messages.ts";
@@ -15,20 +15,19 @@ export type EntityJson = { key: Json[]; properties: JsonObject; unindexed?: stri
 
 /** A property that is unindexed as a whole is named in `unindexed`. Any other flag stays on its value. */
 export function entityToJson({ key, properties }: Entity): EntityJson {
-  const names = Object.keys(properties).sort();
-  // A vector is spelt with its meaning anyway, and is of no use without its flag.
-  const isNamed = (value?: Value): boolean => isUnindexed(value) && !isVector(value);
-  const unindexed = names.filter((name) => isNamed(properties[name]));
-  const spelt = names.flatMap((name): [string, Json][] => {
+  const spelt: JsonObject = {};
+  const unindexed: string[] = [];
+  for (const name of Object.keys(properties).sort()) {
     const value = properties[name];
-    if (!value) return [];
-    return [[name, valueToJson(isNamed(value) ? flagged(value, false) : value, key.partitionId)]];
-  });
-  return {
-    key: pathToJson(key.path),
-    properties: Object.fromEntries(spelt),
-    ...(unindexed.length > 0 && { unindexed }),
-  };
+    if (!value) continue;
+    // A vector is spelt with its meaning anyway, and is of no use without its flag.
+    const isNamed = isUnindexed(value) && !isVector(value);
+    if (isNamed) unindexed.push(name);
+    setField(spelt, name, valueToJson(isNamed ? flagged(value, false) : value, key.partitionId));
+  }
+  const json: EntityJson = { key: pathToJson(key.path), properties: spelt };
+  if (unindexed.length > 0) json.unindexed = unindexed;
+  return json;
 }
 
 /** Only an `incomplete` key may end in a kind. A name in `unindexed` that is not a property's own is read as a path. */
@@ -38,11 +37,12 @@ export function entityFromJson(
   incomplete: boolean,
 ): Entity {
   const key = { partitionId: home, path: inField("key", () => pathFromJson(json.key, incomplete)) };
-  const entries = Object.entries(json.properties ?? {}).map(([name, value]): [string, Value] => {
+  const given = json.properties ?? {};
+  let properties: Properties = {};
+  for (const name of Object.keys(given)) {
     checkName("property name", name);
-    return [name, withLongUnindexed(inField(name, () => valueFromJson(value, home)))];
-  });
-  let properties: Properties = Object.fromEntries(entries);
+    properties[name] = withLongUnindexed(inField(name, () => valueFromJson(given[name], home)));
+  }
   for (const name of json.unindexed ?? []) {
     const whole = propertyOf(properties, name);
     properties = whole
@@ -70,11 +70,9 @@ export function sameProperties(a: Properties, b: Properties): boolean {
 }
 
 export function sameValue(a: Value, b: Value): boolean {
-  return (
-    a === b ||
-    JSON.stringify(sorted(valueToJson(a, NOWHERE))) ===
-      JSON.stringify(sorted(valueToJson(b, NOWHERE)))
-  );
+  if (a === b) return true;
+  const [one, other] = [valueToJson(a, NOWHERE), valueToJson(b, NOWHERE)];
+  return one === other || JSON.stringify(sorted(one)) === JSON.stringify(sorted(other));
 }
 
 function sorted(json: unknown): unknown {

@@ -22,10 +22,13 @@ export function parseInteger(text: unknown): bigint {
 }
 
 export function pathToJson(path: PathElement[]): Json[] {
-  return path.flatMap(({ kind, id, name }): Json[] => {
-    if (name !== undefined) return [kind, name];
-    return id === undefined ? [kind] : [kind, integerToJson(id)];
-  });
+  const json: Json[] = [];
+  for (const { kind, id, name } of path) {
+    json.push(kind);
+    if (name !== undefined) json.push(name);
+    else if (id !== undefined) json.push(integerToJson(id));
+  }
+  return json;
 }
 
 /** A key in `home` is its path. Any other key also says where it lives. */

@@ -107,8 +107,10 @@ export const annotatedSchema = z.strictObject({
 });
 
 function taggedFromJson(json: Record<string, unknown>, home: Partition): Value | undefined {
-  const [[tag, content] = [], ...others] = Object.entries(json);
-  if (others.length > 0) return undefined;
+  const tags = Object.keys(json);
+  if (tags.length > 1) return undefined;
+  const [tag = ""] = tags;
+  const content = json[tag];
   if (tag === "$int") return values.integerValue(parseInteger(content));
   if (tag === "$key") return values.keyValue(keyValueFromJson(content, home));
   if (tag === "$double" && z.validate(double, content)) return values.doubleValue(Number(content));

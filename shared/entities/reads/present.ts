@@ -53,10 +53,11 @@ export async function present(
       const shown = targets.map((target) => (target && found.get(keyOrder(target))) ?? null);
       return [name, many ? shown : (shown[0] ?? null)];
     });
-    const view = {
-      ...entityToJson({ key, properties: select ? picked(properties, select) : properties }),
-      ...(expand.length > 0 && { expanded: Object.fromEntries(expanded) }),
-    };
+    const view: EntityView = entityToJson({
+      key,
+      properties: select ? picked(properties, select) : properties,
+    });
+    if (expand.length > 0) view.expanded = Object.fromEntries(expanded);
     length += Buffer.byteLength(JSON.stringify(view));
     if (length > MAX_ANSWER_BYTES) break;
     views.push(view);

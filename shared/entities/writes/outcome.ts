@@ -3,6 +3,7 @@ import { z } from "zod";
 import { entityToJson } from "../../datastore/values/entity-json.ts";
 import { integerToJson, pathToJson } from "../../datastore/values/key-json.ts";
 import type { Properties } from "../../datastore/wire/messages.ts";
+import { kindOf } from "../../datastore/wire/names.ts";
 import { StatusError, statusNamed } from "../../runtime/status.ts";
 import type { Write } from "./request.ts";
 import { type WriteResult, writeStatusSchema } from "./result-schema.ts";
@@ -45,11 +46,10 @@ export function resultOf(
   if (write.op === "bad") return { key: z.array(z.json()).safeParse(write.given).data, ...result };
   const { path } = write.key;
   // An id that was allocated for a write that then failed means nothing.
-  const last =
+  const key =
     "allocates" in write && write.allocates
-      ? path.slice(-1).map(({ kind }) => ({ kind, id }))
-      : path.slice(-1);
-  const key = { ...write.key, path: [...path.slice(0, -1), ...last] };
+      ? { ...write.key, path: path.with(-1, { kind: kindOf(write.key), id }) }
+      : write.key;
   return {
     key: pathToJson(key.path),
     ...result,

@@ -29,13 +29,18 @@ export function storable(
     tooLong.add(name);
     return { ...value, excludeFromIndexes: true };
   };
-  const members = (prefix: string, properties: Properties, hidden: boolean): Properties =>
-    Object.fromEntries(
-      Object.entries(properties).map(([name, value]) => [
-        name,
-        visit(prefix + name, value, hidden),
-      ]),
-    );
+  const members = (prefix: string, properties: Properties, hidden: boolean): Properties => {
+    let stored = properties;
+    for (const name in properties) {
+      const value = properties[name];
+      const own = value && visit(prefix + name, value, hidden);
+      if (own && own !== value) {
+        if (stored === properties) stored = { ...properties };
+        stored[name] = own;
+      }
+    }
+    return stored;
+  };
 
   const properties = members("", withUnindexed(given, settings), false);
   checkLimits({ key, properties }, []);

@@ -95,10 +95,10 @@ export function entityOf(
   const nameOf = (column: string): string => columns[column]?.property ?? column;
   const properties: JsonObject = {};
   const fields = withOwnTags(row.fields);
-  for (const [column, field] of Object.entries(fields)) {
+  for (const column in fields) {
     const value = convert(
       column,
-      field,
+      fields[column] ?? null,
       columns[column] ?? { type: "json" },
       typeof row.source !== "string",
       timeZone,
@@ -110,27 +110,20 @@ export function entityOf(
   if (given.length > 1 && given.every(isPlaceholder) && Object.keys(properties).length === 0)
     throw invalid(`it has only placeholders, like ${show(given[0])}`);
   const keyValue = key && properties[nameOf(key.column)];
-  delete properties[KEY_COLUMN];
-  const entity = {
-    properties,
-    unindexed: plan.unindexed?.map(nameOf).flatMap((name) => withMembers(name, properties)),
-  };
+  if (KEY_COLUMN in properties) delete properties[KEY_COLUMN];
+  const unindexed = plan.unindexed?.map(nameOf).flatMap((name) => withMembers(name, properties));
+  const keyed = (path: Json[], own = namespace ?? ""): Made => ({
+    entity: { properties, unindexed, key: path },
+    namespace: own,
+    exact: false,
+  });
   // The same row of the same file always gets the same name, so an import can be run again.
-  if (!key)
-    return {
-      entity: { ...entity, key: [kind, digest(content, index).slice(0, 24)] },
-      namespace: namespace ?? "",
-      exact: false,
-    };
+  if (!key) return keyed([kind, digest(content, index).slice(0, 24)]);
 
   const cell = fields[KEY_COLUMN];
   if (key.column === KEY_COLUMN && typeof cell === "string" && decodeKey(cell.trim())) {
     const { partitionId, path } = inField(KEY_COLUMN, () => urlSafeKey(cell.trim(), destination));
-    return {
-      entity: { ...entity, key: pathToJson(path) },
-      namespace: partitionId.namespaceId,
-      exact: false,
-    };
+    return keyed(pathToJson(path), partitionId.namespaceId);
   }
 
   // Where the kind has 12, the cell 12.0 means that entity too.
@@ -145,5 +138,5 @@ export function entityOf(
     throw invalid(
       `${key.column}: ${field === null ? "it is empty" : `${show(field)} cannot be a key`}, and the row needs a key`,
     );
-  return { entity: { ...entity, key: [kind, id] }, namespace: namespace ?? "", exact: false };
+  return keyed([kind, id]);
 }

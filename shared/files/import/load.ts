@@ -49,13 +49,12 @@ function orReject<T>(rejects: Rejects, row: Row, act: () => T): T[] {
 async function* itemsOf({ rows, make, rejects }: Loading): AsyncIterable<RowItem> {
   let index = 0;
   for await (const row of rows) {
-    const length = [row.source].flat().reduce((sum, text) => sum + text.length + 40, 0);
-    yield* orReject(rejects, row, () => ({
-      ...make(row, index++),
-      row,
-      position: row.line,
-      length,
-    }));
+    const texts = typeof row.source === "string" ? [row.source] : row.source;
+    const length = texts.reduce((sum, text) => sum + text.length + 40, 0);
+    const [made] = orReject(rejects, row, () => make(row, index++));
+    if (!made) continue;
+    const { entity, namespace, exact } = made;
+    yield { entity, namespace, exact, row, position: row.line, length };
   }
 }
 
@@ -80,7 +79,7 @@ export async function load(loading: Loading): Promise<Tally> {
           );
         // One row that is far too big would get its whole request refused.
         else if (batch.length === 1) checkSize(entityFromJson(entity, NOWHERE, false));
-        return { item, resolved: { ...item, entity } };
+        return { item, resolved: entity === item.entity ? item : { ...item, entity } };
       }),
     );
     if (dryRun) {

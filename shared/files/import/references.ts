@@ -31,6 +31,7 @@ export class References {
 
   /** Looks up the targets of entities of one namespace, and gives what resolves each. That throws for a missing target. */
   async prepare(all: Made[]): Promise<(made: Made) => Made> {
+    if (this.#kinds.length === 0) return (made) => made;
     if (this.#targets.size > MAX_REMEMBERED) this.#targets.clear();
     const namespace = all[0]?.namespace;
     const idOf = (kind: string, value: Json): string =>
@@ -39,9 +40,10 @@ export class References {
     for (const { kind, value: values } of all.flatMap((made) => this.#columnsOf(made)))
       for (const value of [values].flat()) wanted.set(idOf(kind, value), { kind, value });
 
+    // What is remembered is a copy, since a cell may be a slice that holds a long piece of the file.
     const fresh = [...wanted]
       .filter(([id]) => !this.#targets.has(id))
-      .map(([id, { kind, value }]) => ({ id, keys: keysFor(kind, value) }));
+      .map(([id, { kind, value }]) => ({ id, keys: keysFor(kind, structuredClone(value)) }));
     const existing = this.#existing(
       namespace,
       fresh.flatMap(({ keys }) => keys),

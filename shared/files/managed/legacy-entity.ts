@@ -2,11 +2,13 @@
  * An entity as App Engine's Datastore spelt it: a key, the indexed properties, and the unindexed ones.
  * A list is one property for each element, so one with both flags comes back with the indexed first.
  */
+
 import { propertyOf } from "../../datastore/values/leaves.ts";
 import { VECTOR } from "../../datastore/values/meanings.ts";
 import type { Entity, Key, Properties, Value } from "../../datastore/wire/messages.ts";
 import { Fields, Malformed, tags } from "../../datastore/wire/protobuf.ts";
 import { arrayValue } from "../../datastore/wire/values.ts";
+import { setField } from "../../input/json.ts";
 import { readKey } from "./legacy-key.ts";
 import { readValue } from "./legacy-value.ts";
 
@@ -97,21 +99,15 @@ function joined(all: Property[]): Properties {
   const lists = new Map<string, Value[]>();
   for (const { name, value, inList } of all) {
     const earlier = propertyOf(properties, name);
-    if (value && !inList && !earlier && !lists.has(name)) assign(properties, name, value);
+    if (value && !inList && !earlier && !lists.has(name)) setField(properties, name, value);
     else {
       const list = lists.get(name) ?? (earlier ? [earlier] : []);
       if (value) list.push(value);
       lists.set(name, list);
     }
   }
-  for (const [name, list] of lists) assign(properties, name, listOf(list));
+  for (const [name, list] of lists) setField(properties, name, listOf(list));
   return properties;
-}
-
-/** `Object.fromEntries` would need no exception, but takes a fifth of the time of a read. */
-function assign(properties: Properties, name: string, value: Value): void {
-  if (name !== "__proto__") properties[name] = value;
-  else Object.defineProperty(properties, name, { value, enumerable: true, configurable: true });
 }
 
 /** A vector's meaning and flag are on each element here, and on the list in v1. */

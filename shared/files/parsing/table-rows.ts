@@ -1,16 +1,14 @@
 /** The rows of a CSV or TSV file. */
-import { pipeline, Readable } from "node:stream";
-import { CsvError, parse } from "csv-parse";
-import { show } from "../../input/json.ts";
+import { setField, show } from "../../input/json.ts";
 import { invalid } from "../../runtime/status.ts";
 import { KEY_COLUMN, textFromCell, undefused } from "../cells.ts";
-import { CSV_OPTIONS, isBlank, isFigure, type Layout, linesIn } from "./layout.ts";
+import { isBlank, isFigure, type Layout } from "./layout.ts";
+import { recordsIn, type TableRecord } from "./records.ts";
 import {
   ERROR_COLUMN,
   LINE_COLUMN,
   looseName,
   MAX_COLUMNS,
-  MAX_ROW_LENGTH,
   type Row,
   type Rows,
   TYPES_COLUMN,
@@ -28,24 +26,25 @@ const FOOTERS: [RegExp, string][] = [
 async function* recordsOf(
   file: TextFile,
   { delimiter, headerLine }: Layout,
-): AsyncIterable<{ line: number; cells: string[] }> {
-  const parser = parse({ ...CSV_OPTIONS, delimiter, max_record_size: MAX_ROW_LENGTH });
-  pipeline(Readable.from(textOf(file), { highWaterMark: 2 }), parser, () => {});
-  let line = 1;
-  try {
-    for await (const cells of parser) {
-      if (line >= headerLine && !isBlank(cells)) yield { line, cells };
-      line += linesIn(cells);
-    }
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    if (error.code === "CSV_QUOTE_NOT_CLOSED") throw invalid(`line ${line}: a quote never closes`);
-    if (error.code === "CSV_MAX_RECORD_SIZE")
-      throw invalid(`line ${line}: a row is over 8 MiB, or a quote never closes`);
-    throw invalid(
-      `line ${error.lines}: a quoted cell has more text after its closing quote; double the quotes inside a cell`,
-    );
-  }
+): AsyncIterable<TableRecord[]> {
+  for await (const records of recordsIn(textOf(file), delimiter))
+    yield records.filter(({ line, cells }) => line >= headerLine && !isBlank(cells));
+}
+
+/** The header, and some rows if it has a key column. */
+async function topOf(file: TextFile, layout: Layout): Promise<string[][]> {
+  const top: string[][] = [];
+  for await (const records of recordsOf(file, layout))
+    for (const { cells } of records)
+      if (top.push(cells) > SAMPLED_ROWS || !top[0]?.some(isKeyColumn)) return top;
+  return top;
+}
+
+/** Empty cells are left out. */
+function fieldsOf(names: string[], cells: string[]): Row["fields"] {
+  const fields: Row["fields"] = {};
+  for (const [i, name] of names.entries()) if (cells[i]) setField(fields, name, cells[i]);
+  return fields;
 }
 
 function isKeyColumn(cell: string): boolean {
@@ -79,10 +78,7 @@ export async function tableRows(
   layout: Layout,
   note: (line: string) => void,
 ): Promise<Rows> {
-  const top: string[][] = [];
-  for await (const { cells } of recordsOf(file, layout))
-    if (top.push(cells) > SAMPLED_ROWS || !top[0]?.some(isKeyColumn)) break;
-  const [first = [], ...sampled] = top;
+  const [first = [], ...sampled] = await topOf(file, layout);
   // A file of failed rows has its own three columns first, and a mark on text that a spreadsheet would run.
   const isRetry = [LINE_COLUMN, ERROR_COLUMN, TYPES_COLUMN].every((name, i) => first[i] === name);
   const own = (cells: string[]): string[] => (isRetry ? cells.slice(3).map(undefused) : cells);
@@ -109,25 +105,25 @@ export async function tableRows(
 
   async function* read(): AsyncIterable<Row> {
     let last: Row | undefined;
-    for await (const { line, cells: all } of recordsOf(file, layout)) {
-      const cells = own(all);
-      // Files that were joined repeat their header.
-      if (
-        line === layout.headerLine ||
-        (header.length > 1 && header.every((cell, i) => cell === cells[i]?.replace(/^\ufeff/, "")))
-      )
-        continue;
-      const fits = cells.length >= names.length && isBlank(cells.slice(names.length));
-      const fields = Object.fromEntries(
-        fits ? names.flatMap((name, i) => (cells[i] ? [[name, cells[i]]] : [])) : [],
-      );
-      const problem = fits
-        ? undefined
-        : `it has ${cells.length} cells, and the header has ${names.length}`;
-      if (last) yield last;
-      const types = isRetry ? all[2] : undefined;
-      last = { line, fields, source: cells, problem, types, hasPlainKey };
-    }
+    for await (const records of recordsOf(file, layout))
+      for (const { line, cells: all } of records) {
+        const cells = own(all);
+        // Files that were joined repeat their header.
+        if (
+          line === layout.headerLine ||
+          (header.length > 1 &&
+            header.every((cell, i) => cell === cells[i]?.replace(/^\ufeff/, "")))
+        )
+          continue;
+        const fits = cells.length >= names.length && isBlank(cells.slice(names.length));
+        const fields = fits ? fieldsOf(names, cells) : {};
+        const problem = fits
+          ? undefined
+          : `it has ${cells.length} cells, and the header has ${names.length}`;
+        if (last) yield last;
+        const types = isRetry ? all[2] : undefined;
+        last = { line, fields, source: cells, problem, types, hasPlainKey };
+      }
     const values = Object.values(last?.fields ?? {});
     const isSparse = !isRetry && !isExport && values.length < names.length;
     const [, what] = (isSparse && FOOTERS.find(([sign]) => sign.test(String(values[0])))) || [];

@@ -89,8 +89,11 @@ function read(
   const spelt = typeof field === "string" ? readNumber(text, decimal) : { text, code: false };
   if (!spelt || (spelt.code && ofKind)) return undefined;
   const number = spelt.text;
-  if (type === "integer")
-    return integerIn(number) === undefined ? undefined : integerToJson(String(integerIn(number)));
+  if (type === "integer") {
+    if (/^-?[1-9]\d{0,14}$/.test(number)) return Number(number);
+    const integer = integerIn(number);
+    return integer === undefined ? undefined : integerToJson(String(integer));
+  }
   const double = doubleIn(number);
   return double === undefined || Number.isNaN(double)
     ? undefined

@@ -14,10 +14,14 @@ export function isTerse(cell: string): boolean {
   return /^\d\d([-.])\d\d\1\d\d$/.test(cell);
 }
 
+/** It is as `formatTime` would spell it, but for zeros at the end. */
+const UTC_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{3}|\.\d{6})?Z$/;
+
 /** In RFC 3339, or undefined if it is no date. `zone` is for a time that names none. */
 export function readDate(cell: string, order: DateOrder, zone = "UTC"): string | undefined {
   const time = readTime(cell, order);
   if (!time) return undefined;
+  if (UTC_TIME.test(cell)) return cell.replace(/(?:\.000)?(?:000)?Z$/, "Z");
   const utc = formatTime(time.micros);
   if (time.upTo === "zone" || zone === "UTC") return utc;
   const local = utc.slice(0, 19);

@@ -12,6 +12,8 @@ function patternOf(point: string, others: string): RegExp {
 /** A double needs 17, and programs print it with up to 19 (C's %.18e). More are a decimal type's. */
 const MAX_DIGITS = 19;
 const CURRENCY = /^([-(]?)\p{Sc} ?| ?\p{Sc}$/u;
+/** As programs print them, which is how most are. */
+const BARE = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
 const PATTERNS = { ".": patternOf(".", ","), ",": patternOf(",", ".") };
 
 export interface Spelt {
@@ -23,6 +25,12 @@ export interface Spelt {
 }
 
 export function readNumber(cell: string, decimal: Decimal): Spelt | undefined {
+  if (cell.length <= 15 && BARE.test(cell)) {
+    const point = cell.indexOf(".");
+    if (point < 0 || decimal === ".") return { text: cell, whole: point < 0, code: false };
+    // A point could still part thousands.
+    if (point !== cell.length - 4) return undefined;
+  }
   const plain = /^[\d.,-]*$/.test(cell) ? cell : cell.normalize("NFKC").replace(CURRENCY, "$1");
   // Accountants put a negative amount in brackets, or its minus last.
   const signed = plain.replace(/^\((\d.*)\)$|^(\d.*)-$/, "-$1$2");

@@ -33,7 +33,8 @@ export async function sendInBatches<T extends Item>(
   // Of two rows with one key, the later must land last.
   const inTurn = (batch: T[]): Promise<void> => {
     const keys = new Set(batch.map(identityOf));
-    const earlier = [...flying].filter(([others]) => [...keys].some((key) => others.has(key)));
+    const own = [...keys];
+    const earlier = [...flying].filter(([others]) => own.some((key) => others.has(key)));
     const done = Promise.all(earlier.map(([, sent]) => sent))
       .then(async () => {
         for (const sent of await send(batch)) postponed.note(sent);

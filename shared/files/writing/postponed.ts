@@ -27,7 +27,8 @@ export class Postponed<T extends Item> {
     if (earlier && this.#waiting.delete(id)) this.#reject(earlier.item, earlier.cause);
     if (!error) return;
     if (error.status === "FAILED_PRECONDITION" && this.#length < MAX_LENGTH) {
-      this.#waiting.set(id, { item, cause: error.message });
+      // A cell may be a slice of a long piece of the file, and only a copy lets that piece go.
+      this.#waiting.set(id, { item: structuredClone(item), cause: error.message });
       this.#length += item.length;
     } else this.#reject(item, error.message);
   }

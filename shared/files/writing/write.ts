@@ -18,7 +18,7 @@ export async function writeBatch(
   const request = {
     namespace: items[0]?.namespace,
     keepManaged: true,
-    writes: items.map(({ entity }) => ({ [form]: entity })),
+    writes: items.map(({ entity }) => (form === "put" ? { put: entity } : { create: entity })),
   };
   for (const idempotencyKey = randomUUID(); ; ) {
     try {
