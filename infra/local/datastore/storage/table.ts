@@ -39,9 +39,10 @@ export class Table {
       const message = `the data has format ${format} and this Upkeep reads ${FORMAT}; upgrade Upkeep`;
       throw new StatusError("FAILED_PRECONDITION", message);
     }
+    // This small commit comes first because LMDB can crash if a compacted file's first is large.
+    bytes.atomically(() => this.#set("format", FORMAT));
     this.#log = new IndexLog(bytes);
     this.history = bytes.atomically(() => {
-      this.#set("format", FORMAT);
       this.#rebuildComposites();
       // A release that keeps no history may have written to the file since this one did.
       if ((this.#setting("historyTo") ?? 1) !== this.version)
