@@ -24,10 +24,12 @@ const listOf = (length, element) =>
   typed("arrayValue", { values: Array.from({ length }, (_, i) => element(i)) });
 const rarely = (usual, ...rare) =>
   fc.oneof({ arbitrary: usual, weight: 40 }, fc.constantFrom(...rare));
-const name = rarely(
-  fc.constantFrom("a", "b", "a.b", "a.b.a", "7", "10", "-", "é", "😀", "\uffff", "constructor"),
-  "",
-  "__x__",
+const name = fc.oneof(
+  {
+    arbitrary: fc.constantFrom("a", "ab", "b", "a.b", "a.b.a", "-", "é", "constructor"),
+    weight: 10,
+  },
+  fc.constantFrom("7", "10", "😀", "\uffff", "", "__x__"),
 );
 const { value } = fc.letrec((tie) => {
   const flagged = (valueType, content) =>
@@ -102,7 +104,9 @@ it.each([
     const [encoded, decoded] = [served(storeCodec(CODEC), indexes), served(quickCodec, indexes)];
     const outcomes = new Set();
     let properties = {};
-    for (const [edits, isGoogles] of fc.sample(step, { seed: 3, numRuns: 400 })) {
+    for (const [i, [edits, isGoogles]] of fc.sample(step, { seed: 3, numRuns: 400 }).entries()) {
+      // Some names rule out the shortcut for as long as they are there.
+      if (i % 16 === 0) properties = {};
       const edited = Object.fromEntries(
         [...new Map([...Object.entries(properties), ...edits])].filter(([, each]) => each),
       );
@@ -111,16 +115,29 @@ it.each([
       expect(await encoded.put(edited, writer)).toEqual(reply);
       outcomes.add(reply.status ?? Math.sign(reply.indexUpdates));
       if (!reply.status) properties = edited;
+      expect(encoded.rows()).toEqual(decoded.rows());
       for (const [method, request] of [
         ["lookup", { keys: [KEY] }],
         ["runQuery", { query: {}, propertyMask: isGoogles ? { paths: ["a"] } : undefined }],
       ])
         expect(await encoded.call(method, request)).toEqual(await decoded.call(method, request));
     }
-    expect(encoded.rows()).toEqual(decoded.rows());
     expect(outcomes).toEqual(new Set([0, 1, "INVALID_ARGUMENT"]));
   },
 );
+
+it.each([
+  [["10", "7"]],
+  [["\uffff", "😀"]],
+  [Array.from({ length: 300 }, (_, i) => `n${999 - i}`)],
+])("stores names in one order, however they come (%#)", async (names) => {
+  const [encoded, decoded] = [served(storeCodec(CODEC)), served(quickCodec)];
+  for (const some of [names.slice(1), names]) {
+    const properties = Object.fromEntries(some.map((each) => [each, typed("integerValue", "1")]));
+    for (const { put } of [encoded, decoded]) await put(properties, quickCodec);
+  }
+  expect(encoded.rows()).toEqual(decoded.rows());
+});
 
 it("keeps an index row that a dotted name shares with an embedded entity, until both are gone", async () => {
   const { put } = served(storeCodec(CODEC));

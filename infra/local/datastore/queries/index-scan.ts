@@ -4,7 +4,7 @@ import { compare } from "../../../../shared/datastore/wire/order.ts";
 import { first, LAST } from "../storage/byte-store.ts";
 import { invert } from "../storage/index-rows.ts";
 import type { Leg } from "./index-choice.ts";
-import type { Branch, Shape } from "./query-shape.ts";
+import type { Branch, Shape, Test } from "./query-shape.ts";
 
 export interface Hit {
   /** A column for each of the query's, in ascending form, and then the entity's path. */
@@ -21,7 +21,7 @@ export function* scan(shape: Shape, legs: Leg[][], from: string, to: string): It
     const branches = shape.branches.map((branch, i) =>
       branchRows(shape, branch, legs[i] ?? [], resumeAt, to),
     );
-    for (const row of union(branches)) {
+    for (const row of branches.length === 1 && branches[0] ? branches[0] : union(branches)) {
       const cells = cellsOf(row, shape.columns);
       if (shape.distinct > 0)
         start = row.slice(0, cells.slice(0, shape.distinct).join("").length) + LAST;
@@ -32,6 +32,7 @@ export function* scan(shape: Shape, legs: Leg[][], from: string, to: string): It
 }
 
 function cellsOf(row: string, columns: IndexColumn[]): string[] {
+  if (columns.length === 0) return [row];
   let at = 0;
   const cells = columns.map(({ descending }) => {
     const cell = row.slice(at, row.indexOf(descending ? LAST : "\x00", at) + 1);
@@ -51,13 +52,13 @@ const ACCEPTS: Partial<Record<Operator, number[]>> = {
   GREATER_THAN_OR_EQUAL: [0, 1],
 };
 
-function* branchRows(
+function branchRows(
   { columns }: Shape,
   branch: Branch,
   legs: Leg[],
   from: string,
   to: string,
-): Generator<string> {
+): Iterable<string> {
   const starts = [from];
   const ends = [to];
   if (branch.ancestor && columns.length === 0) {
@@ -75,9 +76,17 @@ function* branchRows(
     if (!accepts(sign)) ends.push(accepts(0) ? after : before);
     if (op === "NOT_EQUAL") holes.push([before, after]);
   }
-  for (const row of around(holes, legs, starts.sort().at(-1) ?? from, ends.sort()[0] ?? to)) {
+  const [start = from, end = to] = [starts.sort().at(-1), ends.sort()[0]];
+  // Each generator that a row passes through shows in the store's CPU, so none is added idly.
+  const rows = holes.length > 0 ? around(holes, legs, start, end) : intersection(legs, start, end);
+  const others = branch.tests.filter(({ column }) => column > 0);
+  return others.length > 0 ? passing(rows, columns, others) : rows;
+}
+
+function* passing(rows: Iterable<string>, columns: IndexColumn[], tests: Test[]): Iterable<string> {
+  for (const row of rows) {
     const cells = cellsOf(row, columns);
-    const passes = branch.tests.every(({ column, op, operand }) =>
+    const passes = tests.every(({ column, op, operand }) =>
       ACCEPTS[op]?.includes(compare(cells[column] ?? "", operand)),
     );
     if (passes) yield row;
@@ -99,9 +108,12 @@ function* around(
   yield* intersection(legs, start, to);
 }
 
-/** A zigzag join: each leg in turn skips to where the last one stood. */
-function* intersection(legs: Leg[], from: string, to: string): Iterable<string> {
-  if (legs.length === 1 && legs[0]) return yield* legs[0](from, to);
+function intersection(legs: Leg[], from: string, to: string): Iterable<string> {
+  return legs.length === 1 && legs[0] ? legs[0](from, to) : zigzag(legs, from, to);
+}
+
+/** Each leg in turn skips to where the last one stood. */
+function* zigzag(legs: Leg[], from: string, to: string): Iterable<string> {
   for (let candidate = from, agreed = 0; ; ) {
     for (const leg of legs) {
       const row = first(leg(candidate, to));
@@ -116,8 +128,8 @@ function* intersection(legs: Leg[], from: string, to: string): Iterable<string> 
   }
 }
 
-function* union(sources: Generator<string>[]): Iterable<string> {
-  if (sources.length === 1 && sources[0]) return yield* sources[0];
+function* union(branches: Iterable<string>[]): Iterable<string> {
+  const sources = branches.map((rows): Iterator<string, undefined> => rows[Symbol.iterator]());
   try {
     let heads: (string | undefined)[] = sources.map((source) => source.next().value);
     for (let least = heads.toSorted()[0]; least !== undefined; least = heads.toSorted()[0]) {
@@ -125,6 +137,6 @@ function* union(sources: Generator<string>[]): Iterable<string> {
       heads = heads.map((head, i) => (head === least ? sources[i]?.next().value : head));
     }
   } finally {
-    for (const source of sources) source.return(undefined);
+    for (const source of sources) source.return?.();
   }
 }

@@ -60,6 +60,12 @@ export function readText(row: string, start: number): [text: string, end: number
   return [Buffer.from(bytes, "latin1").toString(), end + 1];
 }
 
+/** It is spelt in hex, with 2^63 added. Those from 0 to 2^53 need no BigInt. */
+function readId(hex: string): string {
+  if (hex >= "800" && hex < "802") return String(Number.parseInt(hex.slice(2), 16));
+  return String(BigInt(`0x${hex}`) - 2n ** 63n);
+}
+
 /** The inverse of `pathOrder`. */
 export function readPath(order: string): PathElement[] {
   const path: PathElement[] = [];
@@ -67,7 +73,7 @@ export function readPath(order: string): PathElement[] {
     const [kind, idAt] = readText(order, at);
     if (order[idAt] === "i") {
       at = idAt + 17;
-      path.push({ kind, id: String(BigInt(`0x${order.slice(idAt + 1, at)}`) - 2n ** 63n) });
+      path.push({ kind, id: readId(order.slice(idAt + 1, at)) });
     } else {
       const [name, end] = readText(order, idAt + 1);
       at = end;
