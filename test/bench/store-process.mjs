@@ -1,5 +1,6 @@
 /** The embedded Datastore, or the cheap one, behind a slow link, with a meter of what Google would bill. */
 import { setImmediate, setTimeout } from "node:timers/promises";
+import { storeCodec } from "../../dist/infra/local/datastore/codec.js";
 import { datastoreService } from "../../dist/infra/local/datastore/service.js";
 import { ByteStore } from "../../dist/infra/local/datastore/storage/byte-store.js";
 import { entityCodec, Table } from "../../dist/infra/local/datastore/storage/table.js";
@@ -86,6 +87,6 @@ if (fill) {
     Object.keys(service).map((method) => [method, (request) => linked(method, request)]),
   );
   console.log(
-    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, quickCodec)).host}`,
+    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, cheap ? quickCodec : storeCodec(table.codec))).host}`,
   );
 }
