@@ -1,83 +1,88 @@
-import type { PackageDefinition } from "@grpc/proto-loader";
 import type { Index } from "../../../../shared/datastore/calls/index-yaml.ts";
-import { orElse } from "../../../../shared/datastore/codec/calls.ts";
-import { Decoder } from "../../../../shared/datastore/codec/decode.ts";
-import { Encoder } from "../../../../shared/datastore/codec/encode.ts";
-import type { Entity, EntityResult, Key } from "../../../../shared/datastore/wire/messages.ts";
+import type { Key } from "../../../../shared/datastore/wire/messages.ts";
 import { keyOrder } from "../../../../shared/datastore/wire/order.ts";
-import { timestampOf } from "../../../../shared/datastore/wire/time.ts";
 import { StatusError } from "../../../../shared/runtime/status.ts";
 import { type ByteReader, type ByteStore, LAST } from "./byte-store.ts";
+import type { EntityCodec } from "./encoded-entity.ts";
 import { History } from "./history.ts";
-import { compositePrefix, indexRows } from "./index-rows.ts";
+import { IndexLog } from "./index-log.ts";
+import { compositePrefix, type IndexRow } from "./index-rows.ts";
+import { Indexer, indexRows } from "./indexer.ts";
+import type { Revision } from "./revision.ts";
+import { type Held, type Row, rowOf, storedOf } from "./stored-entity.ts";
+
+export { entityCodec } from "./encoded-entity.ts";
 
 /** The layout of the file. A change to it, or to the sort order's bytes, needs a new number. */
-const FORMAT = 1;
-/** A stored entity is its version and its first version, as doubles, and then its protobuf. */
-const HEADER_BYTES = 16;
+const FORMAT = 2;
+/** The same without index logs. A file is closed in this one, so that older releases can open it. */
+const FORMAT_WITHOUT_LOGS = 1;
 const NOTHING = Buffer.alloc(0);
-
-interface Codec {
-  serialize(entity: Entity): Buffer;
-  deserialize(bytes: Buffer): Entity;
-}
-
-export function entityCodec(protos: PackageDefinition): Codec {
-  // The loader's types say only `object`; the protos say Entity.
-  const google = protos["google.datastore.v1.Entity"] as unknown as Codec;
-  return {
-    serialize: orElse(google.serialize, (entity) => {
-      const encoder = new Encoder();
-      encoder.entityFields(entity);
-      return encoder.bytes;
-    }),
-    deserialize: orElse(google.deserialize, (bytes) => new Decoder(bytes).entity(bytes.length)),
-  };
-}
 
 /** The entities, with their indexes kept in step. Call the writing methods in `atomically`. */
 export class Table {
   readonly bytes: ByteStore;
   readonly composites: Index[];
   readonly history: History;
-  readonly #codec: Codec;
+  readonly codec: EntityCodec;
+  readonly #log: IndexLog;
+  /** That of the entity that was written last. */
+  #indexer: Indexer | undefined;
   #lastReadMicros = 0;
 
-  constructor(bytes: ByteStore, codec: Codec, composites: Index[]) {
+  constructor(bytes: ByteStore, codec: EntityCodec, composites: Index[]) {
     this.bytes = bytes;
     this.composites = composites;
-    this.#codec = codec;
+    this.codec = codec;
+    const format = this.#setting("format") ?? FORMAT;
+    if (format !== FORMAT && format !== FORMAT_WITHOUT_LOGS) {
+      const message = `the data has format ${format} and this Upkeep reads ${FORMAT}; upgrade Upkeep`;
+      throw new StatusError("FAILED_PRECONDITION", message);
+    }
+    // This small commit comes first because LMDB can crash if a compacted file's first is large.
+    bytes.atomically(() => this.#set("format", FORMAT));
+    this.#log = new IndexLog(bytes);
     this.history = bytes.atomically(() => {
-      const format = this.#setting("format") ?? FORMAT;
-      if (format !== FORMAT) {
-        const message = `the data has format ${format} and this Upkeep reads ${FORMAT}; upgrade Upkeep`;
-        throw new StatusError("FAILED_PRECONDITION", message);
-      }
-      this.#set("format", FORMAT);
       this.#rebuildComposites();
       // A release that keeps no history may have written to the file since this one did.
       if ((this.#setting("historyTo") ?? 1) !== this.version)
         this.#set("historyFrom", this.version);
-      return new History(bytes, (stored) =>
-        indexRows(codec.deserialize(stored.subarray(HEADER_BYTES)), composites),
+      return new History(bytes, this.#log, (stored) =>
+        indexRows(rowOf(stored, codec).entity, composites),
       );
     });
   }
 
-  get(key: Key, reader: ByteReader = this.bytes): EntityResult | undefined {
-    return this.load(`e${keyOrder(key)}`, reader);
+  /** Reads the latest state. `bytes` does not, because its indexes may be behind. */
+  get present(): ByteReader {
+    return this.#log;
   }
 
-  load(row: string, reader: ByteReader = this.bytes): EntityResult | undefined {
-    const stored = reader.get(row);
-    if (!stored) return undefined;
-    const version = BigInt(stored.readDoubleBE(0));
-    return {
-      entity: this.#codec.deserialize(stored.subarray(HEADER_BYTES)),
-      version: String(version),
-      createTime: timestampOf(BigInt(stored.readDoubleBE(8))),
-      updateTime: timestampOf(version),
-    };
+  /** Runs `write`, whose changes all land or, if it throws, none do. */
+  atomically<T>(write: () => T): T {
+    return this.#log.atomically(write);
+  }
+
+  /** Brings the indexes in `bytes` up to date. */
+  flush(): void {
+    this.#log.applyAll();
+  }
+
+  /** Nothing may be written afterwards. */
+  close(): void {
+    this.flush();
+    this.bytes.atomically(() => this.#set("format", FORMAT_WITHOUT_LOGS));
+  }
+
+  /** `order` is the `keyOrder` of the entity's key, here and below. */
+  get(order: string, reader: ByteReader): Row | undefined {
+    const stored = reader.get(`e${order}`);
+    return stored && rowOf(stored, this.codec);
+  }
+
+  held(order: string): Held | undefined {
+    const stored = this.bytes.get(`e${order}`);
+    return stored && { result: rowOf(stored, this.codec), stored };
   }
 
   /** The version of the last commit. */
@@ -103,25 +108,32 @@ export class Table {
   }
 
   /** Returns the number of index rows changed, or undefined if the content was the same. */
-  put(entity: Entity, old: EntityResult | undefined, version: number): number | undefined {
-    const row = `e${keyOrder(entity.key)}`;
-    const content = this.#codec.serialize(entity);
-    const stored = old && this.bytes.get(row);
-    if (stored?.subarray(HEADER_BYTES).equals(content)) return undefined;
-    const header = Buffer.allocUnsafe(HEADER_BYTES);
-    header.writeDoubleBE(version, 0);
-    header.writeDoubleBE(stored?.readDoubleBE(8) ?? version, 8);
-    if (stored) this.history.keep(row, stored, version);
-    this.bytes.put(row, Buffer.concat([header, content]));
-    return this.#reindex(old?.entity, entity);
+  put(
+    order: string,
+    { content, before, after }: Revision,
+    old: Held | undefined,
+    version: number,
+  ): number | undefined {
+    if (old?.result.entity.bytes.equals(content)) return undefined;
+    const row = `e${order}`;
+    if (old) this.history.keep(row, old.stored, version);
+    this.bytes.put(row, storedOf(content, version, old?.stored));
+    const indexer = this.#indexerFor(after.key);
+    if (!before) return this.#change("+", indexer.allRows(after, order));
+    const rows = indexer.valueRows(after, order);
+    const stale = new Map(
+      indexer.valueRows(before, order).map((each) => [each.index + each.rest, each]),
+    );
+    const added =
+      stale.size > 0 ? rows.filter(({ index, rest }) => !stale.delete(index + rest)) : rows;
+    return this.#change("-", [...stale.values()]) + this.#change("+", added);
   }
 
-  delete(old: Entity, version: number): number {
-    const row = `e${keyOrder(old.key)}`;
-    const stored = this.bytes.get(row);
-    if (stored) this.history.keep(row, stored, version);
+  delete(order: string, { result: { entity }, stored }: Held, version: number): number {
+    const row = `e${order}`;
+    this.history.keep(row, stored, version);
     this.bytes.delete(row);
-    return this.#reindex(old, undefined);
+    return this.#change("-", this.#indexerFor(entity.key).allRows(entity, order));
   }
 
   /** Completes a key. A counter with its bits reversed scatters ids as production does. */
@@ -144,14 +156,14 @@ export class Table {
     if (Number(key.path.at(-1)?.id) >= 2 ** 52) this.bytes.put(`r${keyOrder(key)}`, NOTHING);
   }
 
-  #reindex(before: Entity | undefined, after: Entity | undefined): number {
-    const stale = new Set(before ? indexRows(before, this.composites) : []);
-    const added = (after ? indexRows(after, this.composites) : []).filter(
-      (row) => !stale.delete(row),
-    );
-    for (const row of stale) this.bytes.delete(row);
-    for (const row of added) this.bytes.put(row, NOTHING);
-    return stale.size + added.length;
+  #indexerFor(key: Key): Indexer {
+    if (!this.#indexer?.serves(key)) this.#indexer = new Indexer(key, this.composites);
+    return this.#indexer;
+  }
+
+  #change(sign: "+" | "-", rows: IndexRow[]): number {
+    for (const row of rows) this.#log.change(sign, row);
+    return rows.length;
   }
 
   #rebuildComposites(): void {
@@ -159,7 +171,7 @@ export class Table {
     if (wanted === (this.#setting("composites") ?? "")) return;
     for (const row of [...this.bytes.keys("c", `c${LAST}`)]) this.bytes.delete(row);
     for (const row of [...this.bytes.keys("e", `e${LAST}`)]) {
-      const entity = this.load(row)?.entity;
+      const entity = this.get(row.slice(1), this.bytes)?.entity;
       for (const each of entity ? indexRows(entity, this.composites) : []) {
         if (each.startsWith("c")) this.bytes.put(each, NOTHING);
       }
