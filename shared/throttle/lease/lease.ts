@@ -245,10 +245,14 @@ export class Lease {
 
   async #claim(): Promise<boolean> {
     const { fleet } = this;
-    const part = Math.max(1 / 64, ...RESOURCES.map((name) => ONE_WORKER[name] / fleet[name]));
-    const usual = Math.ceil(part * fleet.writes * (this.#who.foreground ? FOREGROUND_GUESS : 1));
-    const guess =
-      this.#membership.holder?.want ?? (this.#db.limitsGroups ? GROUP_MODE_WORKER : usual);
+    const partOf = (name: keyof Rates): number => ONE_WORKER[name] / fleet[name];
+    const inWrites = (...parts: number[]): number =>
+      Math.ceil(Math.max(...parts) * fleet.writes * (this.#who.foreground ? FOREGROUND_GUESS : 1));
+    // A share is the same part of each resource, so one that is ample in writes may starve it of another.
+    const fresh = this.#db.limitsGroups
+      ? Math.max(GROUP_MODE_WORKER, inWrites(partOf("bytes"), partOf("requests")))
+      : inWrites(1 / 64, ...RESOURCES.map(partOf));
+    const guess = this.#membership.holder?.want ?? fresh;
     this.#demand ??= new Demand(guess, this.#now());
     const { writesPerSecond, burst } = this.#expected;
     const want = Math.max(writesPerSecond, this.#demand.want(this.#rates().writes, this.#now()));
