@@ -68,6 +68,13 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
     expect((await simulate(seed, {}, [story])).broken).toEqual([]);
   });
 
+  it.each([
+    [2126, "a limit on requests in entity-group mode"],
+    [2333, "an entity that keeps changing in entity-group mode"],
+  ])("finds no broken promise in seed %i, for %s", async (seed) => {
+    expect((await simulate(seed)).broken).toEqual([]);
+  });
+
   it("replays a seed exactly", async () => {
     const [first, other, again] = [await simulate(6), await simulate(7), await simulate(6)];
     expect([again.trace, again.lines]).toEqual([first.trace, first.lines]);

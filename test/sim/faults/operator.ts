@@ -7,6 +7,7 @@ const MAX_RETRIES = 8;
 /** The smallest daily budget of any story needs about twenty. */
 const MAX_DAYS = 60;
 const KEEPS_CHANGING = 20;
+const OVERTAKEN = "The transaction read something that has since changed.";
 
 /** Someone who starts jobs over HTTP, meddles with them, and checks what they report. */
 export class Operator {
@@ -95,20 +96,27 @@ export class Operator {
     const odd = causes.filter(({ cause }) => !mayFail.test(cause));
     if (state !== "failed" || odd.length === 0) return state === "cancelled";
     const isReason = ({ key, cause }) =>
-      cause.includes(INTERNAL_FAULT) || (key && cause === CONTENTION && this.#seemedContended(key));
+      cause.includes(INTERNAL_FAULT) || (key && this.#seemedContended(key, cause));
     const needless = odd.find((failure) => !isReason(failure));
     if (needless)
       this.world.breaks("it finishes", `it failed for no good reason: ${needless.cause}`);
     return true;
   }
 
-  /** A hot range passes for contention if it returns for the entity's retry, or if the entity keeps changing meanwhile. */
-  #seemedContended(path) {
-    const spells = this.world.store.hotSpellsOf(path);
-    const rewrites = Math.max(
-      ...this.models.map(({ replaced }) => replaced.get(idOf(path))?.length ?? 0),
+  /**
+   * A hot range passes for contention if it returns for the entity's retry, or if the entity keeps
+   * changing meanwhile. In entity-group mode such an entity can also outlast its lock, since the
+   * commit waits a second for its group.
+   */
+  #seemedContended(path, cause) {
+    const { store, weather } = this.world;
+    const keepsChanging = this.models.some(
+      ({ replaced }) => replaced.get(idOf(path))?.length > KEEPS_CHANGING,
     );
-    return spells > 1 || (spells === 1 && rewrites > KEEPS_CHANGING);
+    if (cause !== CONTENTION)
+      return cause === OVERTAKEN && keepsChanging && weather.has("group limit");
+    const spells = store.hotSpellsOf(path);
+    return spells > 1 || (spells === 1 && keepsChanging);
   }
 
   /** An entity that one job changes twice, as a cascade may, counts once. */
