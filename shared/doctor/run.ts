@@ -3,6 +3,7 @@ import type { DatastoreRpc, Target } from "../datastore/wire/rpc.ts";
 import { microsOf } from "../datastore/wire/time.ts";
 import type { Engine } from "../jobs/engine.ts";
 import { randomId } from "../runtime/clock.ts";
+import { hasClass } from "../runtime/errors.ts";
 import type { SchedulesConfig } from "../schedules/settings.ts";
 import { withPausedRetries } from "./retries.ts";
 import { SCRATCH, type ScratchRecord } from "./scratch-record.ts";
@@ -31,6 +32,8 @@ export class Run {
   readonly written = new Map<string, ScratchRecord>();
   /** The time of the latest commit, by Datastore's clock. */
   committedAtMicros: bigint | undefined;
+  /** A commit got no answer, so it may yet land in the middle of a check. */
+  hasStrayWrite = false;
   readonly #signal: AbortSignal;
 
   constructor(engine: Engine & { config: SchedulesConfig }, signal: AbortSignal) {
@@ -68,12 +71,17 @@ export class Run {
 
   /** One try. `Database.commit` makes up for some of what the checks are looking for. */
   async commitOnce(mutations: Mutation[], transaction?: Buffer): Promise<CommitReply> {
-    const reply = await this.engine.db.rpc.commit({
-      ...this.target,
-      mode: "TRANSACTIONAL",
-      ...(transaction ? { transaction } : { singleUseTransaction: { readWrite: {} } }),
-      mutations,
-    });
+    const reply = await this.engine.db.rpc
+      .commit({
+        ...this.target,
+        mode: "TRANSACTIONAL",
+        ...(transaction ? { transaction } : { singleUseTransaction: { readWrite: {} } }),
+        mutations,
+      })
+      .catch((error) => {
+        this.hasStrayWrite ||= hasClass(error, "unavailable", "timeout", "interrupted");
+        throw error;
+      });
     this.committedAtMicros = commitMicros(reply) ?? this.committedAtMicros;
     return reply;
   }

@@ -6,7 +6,7 @@ import type { SchedulesConfig } from "../../schedules/settings.ts";
 import { cleanUp } from "../cleanup.ts";
 import { compareVersions, type Reported } from "../compare-versions.ts";
 import { quoted } from "../errors.ts";
-import { type Check, type DoctorReport, type Finding, failed } from "../report.ts";
+import { type Check, type DoctorReport, type Finding, failed, UNSAFE } from "../report.ts";
 import { Run } from "../run.ts";
 import { VERSION } from "../version.ts";
 import { checkClock } from "./clock.ts";
@@ -38,8 +38,8 @@ async function checkRest(run: Run, deployment: boolean): Promise<Check[]> {
 }
 
 /** Each check has entities of its own, so they run side by side. */
-function checkDatabase(run: Run): Promise<Check[]> {
-  return Promise.all([
+async function checkDatabase(run: Run): Promise<Check[]> {
+  const checks = await Promise.all([
     ...GUARDS.map((guard) => named(guard.name, checkGuard(run, guard))),
     named("concurrency", checkConcurrency(run)),
     named("in", checkIn(run)),
@@ -48,6 +48,10 @@ function checkDatabase(run: Run): Promise<Check[]> {
     named("read-time", checkReadTime(run)),
     named("indexes", checkIndexes(run)),
   ]);
+  const doubt = notChecked("one of its writes got no answer, and may have landed late");
+  return checks.map((check) =>
+    run.hasStrayWrite && check.detail.includes(UNSAFE) ? { ...check, ...doubt } : check,
+  );
 }
 
 async function checkDeployment(run: Run): Promise<Check[]> {
@@ -74,6 +78,10 @@ async function named(
   try {
     return { name, ...(await finding) };
   } catch (error) {
-    return { name, ...failed(`Not checked (${quoted(error)}). Run "upkeep doctor" again.`) };
+    return { name, ...notChecked(quoted(error)) };
   }
+}
+
+function notChecked(why: string): Finding {
+  return failed(`Not checked (${why}). Run "upkeep doctor" again.`);
 }

@@ -138,6 +138,26 @@ describe("doctor", () => {
     expect(concurrency).toMatchObject({ status, detail: expect.stringContaining(words) });
   });
 
+  it("does not blame the database for its own write that landed late", async () => {
+    const upkeep = await startUpkeep(store);
+    let land;
+    const firstLandsLast = async (_, proceed, n) => {
+      if (n === 1) {
+        land = proceed;
+        throw fault("DEADLINE_EXCEEDED");
+      }
+      const reply = await proceed();
+      if (n === 3) await land();
+      return reply;
+    };
+    upkeep.on("commit", firstLandsLast, writes(".guard-insert"));
+    const { "guard-insert": check } = await examine(upkeep, DATABASE);
+    expect(check).toMatchObject({
+      status: "failed",
+      detail: expect.stringMatching(/^Not checked/),
+    });
+  });
+
   it("finds a transaction isolated after the reply to the write outside it was lost", async () => {
     const upkeep = await startUpkeep(store);
     let outside;
