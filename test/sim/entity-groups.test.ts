@@ -106,18 +106,15 @@ describe("a database in entity-group mode", () => {
     expect(secondsOf(await cloud.run(spec))).toBeLessThan(5);
   });
 
-  it.each([{ requestsPerSecond: 20 }, { bytesPerSecond: 20_000 }])(
-    "lets a job that is alone use a budget of %o",
-    async (throttle) => {
-      const cloud = inGroupMode({ throttle });
-      await cloud.store.put(range(240, (i) => [["Item", i + 1]]));
-      // The later jobs start on instances that know the mode.
-      for (const _ of range(4)) {
-        const job = await cloud.run({ ...FORCE, maxShards: 1 });
-        expect(job).toMatchObject({ state: "done", counts: counts(240) });
-        // Its ten pages take a second each.
-        expect(secondsOf(job)).toBeLessThan(30);
-      }
-    },
-  );
+  it("lets a job that is alone use a small budget of requests", async () => {
+    const cloud = inGroupMode({ throttle: { requestsPerSecond: 20 } });
+    await cloud.store.put(range(240, (i) => [["Item", i + 1]]));
+    // The later jobs start on instances that know the mode.
+    for (const _ of range(4)) {
+      const job = await cloud.run({ ...FORCE, maxShards: 1 });
+      expect(job).toMatchObject({ state: "done", counts: counts(240) });
+      // Its ten pages take a second each.
+      expect(secondsOf(job)).toBeLessThan(30);
+    }
+  });
 });

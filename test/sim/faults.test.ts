@@ -63,13 +63,14 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
   it.each([
     ["daily", 195, "a page whose reply is lost"],
     ["daily", 159, "shards that wait for the rate and for the day"],
-    ["doctor", 160, "a lost reply in the test of isolation"],
   ])("finds no broken promise in the story %s with seed %i, for %s", async (story, seed) => {
     expect((await simulate(seed, {}, [story])).broken).toEqual([]);
   });
 
   it.each([
     [2126, "a limit on requests in entity-group mode"],
+    [4989, "a write of doctor's that lands late"],
+    [6029, "a write of doctor's that lands after its delete"],
     [2333, "an entity that keeps changing in entity-group mode"],
   ])("finds no broken promise in seed %i, for %s", async (seed) => {
     expect((await simulate(seed)).broken).toEqual([]);

@@ -46,7 +46,9 @@ export function aggregate(dice, namespace, nowMs, turn) {
     recheck: "3h",
     recheckEvery: dice.maybe(0.3, "2m"),
   };
-  const before = new Date(nowMs - dice.pick([0, DAY_MS])).toISOString();
+  // A prune may delete a recent event that `where` leaves out, and that would cancel out an arrival.
+  const ageMs = Math.max(dice.pick([0, DAY_MS]), definition.where ? DAY_MS : 0);
+  const before = new Date(nowMs - ageMs).toISOString();
   const [prunes, rebuilds] = [dice.chance(0.5), dice.chance(0.5)];
   const rebuild = { rebuild: true, ...pace(dice), maxEntities: dice.maybe(0.4, 5, 1000) };
 
