@@ -3,6 +3,7 @@
  * only the queries that the contests make, checks nothing, and never changes an index after it is
  * built. Upkeep's own records, which need real guards, go to the embedded Datastore.
  */
+import { EncodedEntity } from "../../dist/infra/local/datastore/storage/encoded-entity.js";
 import { keyOf } from "../../dist/shared/datastore/wire/messages.js";
 import { KEY_PROPERTY, kindOf, OWN_NAMESPACE } from "../../dist/shared/datastore/wire/names.js";
 import { compare, pathOrder, valueOrder } from "../../dist/shared/datastore/wire/order.js";
@@ -16,7 +17,7 @@ const BEYOND = "\xff";
 
 const isOwn = ({ partitionId }) => partitionId?.namespaceId === OWN_NAMESPACE;
 
-export function cheapStore(entities, indexed, embedded) {
+export function cheapStore(entities, indexed, embedded, codec) {
   const rows = new Map();
   /** By kind and property: entries in order. The kind "" has every entity. */
   const indexes = new Map();
@@ -25,7 +26,10 @@ export function cheapStore(entities, indexed, embedded) {
     indexes.get(name).push({ order, row });
   };
   for (const entity of entities) {
-    const [row, order] = [{ entity }, pathOrder(entity.key.path)];
+    const row = {
+      entity: new EncodedEntity(Buffer.from(codec.serialize(entity)), codec, entity.key),
+    };
+    const order = pathOrder(entity.key.path);
     const kind = kindOf(entity.key);
     rows.set(order, row);
     for (const each of [kind, ""]) enter(`${each} ${KEY_PROPERTY}`, order, row);

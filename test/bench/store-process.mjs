@@ -6,7 +6,6 @@ import { ByteStore } from "../../dist/infra/local/datastore/storage/byte-store.j
 import { entityCodec, Table } from "../../dist/infra/local/datastore/storage/table.js";
 import { Transactions } from "../../dist/infra/local/datastore/writes/transactions.js";
 import { protosOf, serveGrpc } from "../../dist/infra/local/servers/grpc-server.js";
-import { quickCodec } from "../../dist/shared/datastore/codec/calls.js";
 import { filter } from "../../dist/shared/datastore/wire/filters.js";
 import { stringValue } from "../../dist/shared/datastore/wire/values.js";
 import { systemClock } from "../../dist/shared/runtime/clock.js";
@@ -20,7 +19,7 @@ const bytes = new ByteStore(directory);
 const table = new Table(bytes, entityCodec(protos), []);
 const embedded = datastoreService(table, new Transactions(bytes, systemClock), systemClock);
 const { service, count } = cheap
-  ? cheapStore(entitiesOf(cheap), ["at", "item"], embedded)
+  ? cheapStore(entitiesOf(cheap), ["at", "item"], embedded, table.codec)
   : { service: embedded, count: countEmbedded };
 
 function* entitiesOf({ dataset, size }) {
@@ -74,6 +73,8 @@ if (fill) {
   await bytes.close();
   console.log("filled");
 } else {
+  // Index changes that were put off are the store's work too.
+  process.prependListener("message", (question) => question === "usage" && table.flush());
   process.on("message", async (question) => {
     if (question === "outcome")
       process.send({
@@ -87,6 +88,6 @@ if (fill) {
     Object.keys(service).map((method) => [method, (request) => linked(method, request)]),
   );
   console.log(
-    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, cheap ? quickCodec : storeCodec(table.codec))).host}`,
+    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, storeCodec(table.codec))).host}`,
   );
 }

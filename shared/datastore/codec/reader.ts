@@ -1,6 +1,9 @@
 /** A message that this codec leaves to Google's, which knows every field. */
 export class Unusual extends Error {}
 
+/** In a shorter message, too few names repeat for remembering them to pay. */
+const MANY_ENTITIES_BYTES = 2000;
+
 /** Some of a message's bytes. */
 export interface Span {
   start: number;
@@ -12,7 +15,7 @@ export class Reader {
   readonly bytes: Buffer;
   at = 0;
   /** By a hash of their bytes. */
-  readonly #names = new Map<number, Span & { text: string }>();
+  #names: Map<number, Span & { text: string }> | undefined;
 
   constructor(bytes: Buffer) {
     this.bytes = bytes;
@@ -67,6 +70,8 @@ export class Reader {
   /** A string that is likely to come again, as a kind or a property's name does. */
   name(): string {
     const { bytes } = this;
+    if (bytes.length < MANY_ENTITIES_BYTES) return this.string();
+    this.#names ??= new Map();
     const end = this.end();
     const start = this.at;
     let hash = 0;
