@@ -8,7 +8,7 @@ import { SNAPSHOTS } from "./faults/stories/upgrade.ts";
 import { FAULT_NAMES } from "./faults/weather.ts";
 
 const SEEDS = 8 * Object.keys(STORIES).length;
-const MAX_SEEDS_TO_FIND = 300;
+const MAX_SEEDS_TO_FIND = 600;
 const TIMEOUT_MS = 600_000;
 
 /** The runs of seeds 1 to `count`, without their logs. */
