@@ -168,7 +168,11 @@ function inTurn(source: Work, target: Work): Work {
     databaseOf: (segment, db) =>
       isOfTarget(segment) ? db : (source.databaseOf?.(segment, db) ?? db),
     async read(db, segments, limit) {
-      if (!segments[0] || !isOfTarget(segments[0])) return source.read(db, segments, limit);
+      if (!segments[0] || !isOfTarget(segments[0])) {
+        const page = await source.read(db, segments, limit);
+        // Or a page that is contended would be read again from this database's present.
+        return { ...page, take: (wanted) => ({ ...page.take(wanted), written: [] }) };
+      }
       const { size, take, decide } = await target.read(db, ofTarget(segments), limit);
       return {
         size,
