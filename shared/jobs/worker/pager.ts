@@ -32,6 +32,8 @@ const LOCKED_ATTEMPTS = { first: 3, last: 25 };
 /** An entity that changed before fewer of its transactions than this does not explain why all lost. */
 const MOSTLY = 0.8;
 const RESERVE_WAIT_MS = 2000;
+/** Long enough for another shard to write some 300,000 entities of one group. */
+const BUSY_GROUP_WAIT_MS = 600_000;
 
 /** The first `size` rows of a page, and what to do about them. */
 interface Attempt extends PageCommit {
@@ -263,10 +265,11 @@ export class Pager {
     const { shard } = this.#checkpoint;
     const { keys, rest } = one.taken;
     const head = this.#work.inOrder?.(shard.segments) ? undefined : page.head?.();
-    if (first.changed || isContended(head, rest)) {
+    const isAtFault = isContended(head, rest) && !this.#mayWaitForGroup();
+    if (first.changed || isAtFault) {
       const last = await this.#commitUnderLock(one, LOCKED_ATTEMPTS.last);
       if (!last) return;
-      if (last.changed || isContended(head, rest)) return this.#fail(one, last.error);
+      if (last.changed || isAtFault) return this.#fail(one, last.error);
     }
     this.#contention.clear();
     if (head)
@@ -276,6 +279,13 @@ export class Pager {
     // Several of these in a row make the shard wait.
     const where = keys.map(({ path }) => ` Last tried: ${show(pathToJson(path))}.`).join("");
     throw new StatusError("ABORTED", messageOf(first.error) + where);
+  }
+
+  /** In entity-group mode, another shard of the same job may be taking each of the group's turns. */
+  #mayWaitForGroup(): boolean {
+    const { db, clock } = this.#engine;
+    const { sinceMs = clock.now() } = this.#checkpoint.shard.stalled ?? {};
+    return db.limitsGroups && clock.now() - sinceMs < BUSY_GROUP_WAIT_MS;
   }
 
   /** A transaction makes the application wait. Returns why all lost, and whether the entity kept changing. */
