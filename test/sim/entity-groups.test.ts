@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { fault, keyOf } from "../support/calls.ts";
+import { fault, keyOf, theirs } from "../support/calls.ts";
 import { range } from "../support/stores.ts";
 import { counts } from "../support/upkeep.ts";
 import { Cloud } from "./cloud.ts";
@@ -116,5 +116,38 @@ describe("a database in entity-group mode", () => {
       // Its ten pages take a second each.
       expect(secondsOf(job)).toBeLessThan(30);
     }
+  });
+
+  it.each([
+    [120, { state: "done", counts: counts(30) }],
+    [Infinity, { state: "failed", counts: { changed: 29, failed: 1 } }],
+  ])("waits a while for a group that others keep busy for %d seconds", async (seconds, ending) => {
+    const cloud = new Cloud({ datastore: { entityGroups: true } });
+    const untilMs = cloud.clock.now() + 1000 * seconds;
+    cloud.intercept = (_, { mutations = [] }, proceed) => {
+      const isBusy = theirs({ mutations }).some((each) => keyOf(each).path[0].id === "5");
+      if (isBusy && cloud.clock.now() < untilMs) throw fault("ABORTED");
+      return proceed();
+    };
+    await cloud.store.put(range(30, (i) => [["Item", i + 1]]));
+    expect(await cloud.run(FORCE)).toMatchObject(ending);
+  });
+
+  it("compares with another project in a diff whose checkpoint is aborted", async () => {
+    const config = { sources: { other: { project: "sim-other" } } };
+    const cloud = new Cloud({ datastore: { entityGroups: true }, config, pageSize: 1 });
+    const rows = range(3, (i) => [["Item", i + 1], { n: i }]);
+    await cloud.store.put(rows);
+    await cloud.store.elsewhere("other").put(rows);
+    let aborts = 3;
+    cloud.intercept = (_, { mutations = [] }, proceed) => {
+      if (mutations[0]?.update?.key.path[0].kind === "Shard" && aborts-- > 0)
+        throw fault("ABORTED");
+      return proceed();
+    };
+    // A range makes each page store marks beside its checkpoint.
+    const where = [["n", ">=", 0]];
+    const job = await cloud.run({ type: "diff", kind: "Item", where, from: "other" });
+    expect(job).toMatchObject({ state: "done", report: { same: 3, missing: 0, extra: 0 } });
   });
 });

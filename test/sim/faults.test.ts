@@ -71,6 +71,8 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
     [2126, "a limit on requests in entity-group mode"],
     [4989, "a write of doctor's that lands late"],
     [6029, "a write of doctor's that lands after its delete"],
+    [6829, "a diff with another project that takes a lock"],
+    [8003, "two shards in one entity group"],
     [2333, "an entity that keeps changing in entity-group mode"],
   ])("finds no broken promise in seed %i, for %s", async (seed) => {
     expect((await simulate(seed)).broken).toEqual([]);
