@@ -7,6 +7,8 @@ import { cutByProbing, cutBySample } from "./cut.ts";
 /** Weights need only tell big from small, so counting stops here. */
 const MAX_WEIGHT = 50_000;
 const MAX_ROUNDS = 12;
+/** A part of this many shares is cut in several places at once, which takes more probes and fewer rounds. */
+const MANY_SHARES = 4;
 
 interface Part {
   segment: Segment;
@@ -52,7 +54,13 @@ export async function split(
       round === 0 && (isFirst || (segment.type === "range" && !segment.lower && !segment.upper));
     const next = parts.map(async (part) =>
       tooBig(part)
-        ? cut(databaseOf(part.segment, db), part, least, isSampled(part) ? shares : 0)
+        ? cut(
+            databaseOf(part.segment, db),
+            part,
+            least,
+            isSampled(part) ? shares : 0,
+            part.weight >= MANY_SHARES * Math.max(even, least),
+          )
         : [part],
     );
     parts = (await Promise.all(next)).flat();
@@ -83,6 +91,7 @@ async function cut(
   part: Part,
   least: number,
   sampledShares: number,
+  finely: boolean,
 ): Promise<Part[]> {
   const { segment } = part;
   let pieces: Segment[] = [];
@@ -94,7 +103,7 @@ async function cut(
     ];
   } else if (segment.type === "range") {
     pieces = sampledShares > 0 ? await cutBySample(db, segment, sampledShares) : [];
-    if (pieces.length < 2) pieces = await cutByProbing(db, segment);
+    if (pieces.length < 2) pieces = await cutByProbing(db, segment, finely);
   }
   if (pieces.length < 2) return [{ ...part, uncuttable: true }];
   const [first, second] = pieces;
