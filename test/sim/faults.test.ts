@@ -73,6 +73,7 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
     [6029, "a write of doctor's that lands after its delete"],
     [6829, "a diff with another project that takes a lock"],
     [8003, "two shards in one entity group"],
+    [10792, "a page that follows its job's failure"],
     [2333, "an entity that keeps changing in entity-group mode"],
   ])("finds no broken promise in seed %i, for %s", async (seed) => {
     expect((await simulate(seed)).broken).toEqual([]);

@@ -79,6 +79,10 @@ export class Operator {
       const retry = await this.start(`/jobs/${jobs.at(-1).id}:retry`, { rest: true });
       jobs.push(await this.follow(retry.id, { cancels: jobs.length < 3 }));
     }
+    // A job shows as failed before its workers are stopped, so one more page may have followed.
+    if (this.#miscount(jobs))
+      for (const [i, job] of jobs.entries())
+        if (job.state === "failed") jobs[i] = await this.ask("GET", `/jobs/${job.id}`);
     this.checkCounts(jobs);
     this.checkNoneMissed();
     return jobs;
@@ -119,15 +123,20 @@ export class Operator {
     return spells > 1 || (spells === 1 && keepsChanging);
   }
 
-  /** An entity that one job changes twice, as a cascade may, counts once. */
   checkCounts(jobs) {
+    const miscount = this.#miscount(jobs);
+    if (miscount) this.world.breaks("exactly once", miscount);
+  }
+
+  /** An entity that one job changes twice, as a cascade may, counts once. */
+  #miscount(jobs) {
     const made = this.models.reduce(
       (sum, { counted }) => sum + new Set(counted.map(({ id, job }) => job + id)).size,
       0,
     );
     const counted = jobs.reduce((sum, { counts }) => sum + counts.changed, 0);
-    if (counted !== made && !this.models[0].rule.writesNothing)
-      this.world.breaks("exactly once", `it counted ${counted} changes and made ${made}`);
+    if (counted === made || this.models[0].rule.writesNothing) return undefined;
+    return `it counted ${counted} changes and made ${made}`;
   }
 
   #setStopped(stopped) {
