@@ -79,7 +79,7 @@ export class Lease {
     this.#throttles = new Throttles({}, this.#now(), SLACK_MS);
   }
 
-  get fleet(): Rates {
+  get fleet(): Membership["fleet"] {
     return this.#membership.fleet;
   }
 
@@ -257,7 +257,9 @@ export class Lease {
     const { writesPerSecond, burst } = this.#expected;
     const want = Math.max(writesPerSecond, this.#demand.want(this.#rates().writes, this.#now()));
     const rate = this.#who.foreground ? Math.min(want, this.reach) : 0;
-    const isBrief = rate >= LARGE_SHARE * fleet.writes && !this.#db.limitsGroups;
+    // Where commits are slow, a brief claim would run out in the middle of one.
+    const isSlow = this.#db.limitsGroups || fleet.limitedBy === "overload";
+    const isBrief = rate >= LARGE_SHARE * fleet.writes && !isSlow;
     const mostMs = isBrief ? briefTermMs((1000 * burst) / rate) : Infinity;
     const { admitted, wrote } = await this.#membership.claim(want, this.#demand.measured, mostMs);
     if (wrote) this.#throttles.record("writes", 1, this.#now());
