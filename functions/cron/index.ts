@@ -1,5 +1,5 @@
 import type { Context, Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import type { Services } from "../../shared/config/services.ts";
 import { parseTime } from "../../shared/datastore/wire/time.ts";
 import { writeHeartbeat } from "../../shared/doctor/heartbeat.ts";

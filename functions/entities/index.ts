@@ -1,5 +1,5 @@
 import type { Context, Hono } from "hono";
-import type { z } from "zod";
+import type * as z from "zod";
 import { kindSettings, managedNames, recordsEach } from "../../shared/changes/settings.ts";
 import type { Services } from "../../shared/config/services.ts";
 import { MAX_REQUEST_BYTES } from "../../shared/datastore/wire/size.ts";

@@ -1,5 +1,5 @@
 import type { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import type { Services } from "../../shared/config/services.ts";
 import { listKinds } from "../../shared/entities/reads/kinds.ts";
 import { kindsSchema } from "../../shared/entities/reads/schema.ts";

@@ -1,5 +1,5 @@
 import type { Hono } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import type { Services } from "../../shared/config/services.ts";
 import { integerToJson } from "../../shared/datastore/values/key-json.ts";
 import { createApp, noRoute } from "../../shared/http/app.ts";

@@ -3,7 +3,7 @@
  * record leaves it only after `onChange` has returned. Whoever committed delivers it at once, and
  * `cron` delivers what a crash or a failure leaves behind.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../datastore/calls/database.ts";
 import { dueAt } from "../datastore/records/due-column.ts";
 import { RecordKind, type Stored } from "../datastore/records/record.ts";

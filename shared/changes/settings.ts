@@ -1,6 +1,6 @@
 /** What the config says about the application's kinds. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { isWithin } from "../datastore/values/leaves.ts";
 import { show } from "../input/json.ts";
 import { checked } from "../input/validate.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { DoctorReport, DoctorRequest } from "../doctor/report.ts";
 import { type KindList, kindListSchema } from "../entities/reads/view-schema.ts";
 import {

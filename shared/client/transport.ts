@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod";
 import { functionFor } from "../http/routes.ts";
 import { systemClock } from "../runtime/clock.ts";
 import { withRetries } from "../runtime/retry.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { show } from "../input/json.ts";
 import { checked, numeric } from "../input/validate.ts";
 import { WORKERS } from "../jobs/queue/tasks.ts";

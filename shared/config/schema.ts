@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { onChangeSchema } from "../changes/outbox.ts";
 import { kindsSchema } from "../changes/settings.ts";
 import { checked } from "../input/validate.ts";

@@ -1,6 +1,6 @@
 /** The record of `cron`'s latest tick. `cron` alone writes it, and `doctor` reads it. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../datastore/calls/database.ts";
 import { RecordKind, type Store } from "../datastore/records/record.ts";
 import { type Log, logError } from "../runtime/log.ts";

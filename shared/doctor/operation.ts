@@ -1,5 +1,5 @@
 /** The trial job: a worker writes its version into the scratch entity that is named after the job. */
-import { z } from "zod";
+import * as z from "zod";
 import { decided, type Operation, workOn } from "../jobs/operation.ts";
 import { commonFields } from "../jobs/records/spec.ts";
 import { keySource } from "../selection/sources/key-source.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 export const doctorRequestSchema = z.strictObject({
   /** False checks only the database, and leaves out the queues, the workers and `cron`. */

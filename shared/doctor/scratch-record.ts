@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { RecordKind } from "../datastore/records/record.ts";
 import type { Value } from "../datastore/wire/messages.ts";
 import { stringValue } from "../datastore/wire/values.ts";

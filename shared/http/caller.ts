@@ -1,5 +1,5 @@
 /** Who a request is from, and whether a web page could have sent it. */
-import { z } from "zod";
+import * as z from "zod";
 import { show } from "../input/json.ts";
 import { StatusError } from "../runtime/status.ts";
 

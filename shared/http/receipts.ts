@@ -1,6 +1,6 @@
 /** An idempotency key, and the receipt that is stored under it in the commit that makes the change. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../datastore/calls/database.ts";
 import { dueAt } from "../datastore/records/due-column.ts";
 import { RecordKind } from "../datastore/records/record.ts";

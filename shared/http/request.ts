@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import { z } from "zod";
+import * as z from "zod";
 import { type Json, parseJson } from "../input/json.ts";
 import { validate } from "../input/validate.ts";
 import { invalid } from "../runtime/status.ts";

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { parse } from "yaml";
-import { z } from "zod";
+import * as z from "zod";
 import type { Index } from "../datastore/calls/index-yaml.ts";
 import { readTextFile } from "../input/text-file.ts";
 import { validate } from "../input/validate.ts";

@@ -1,6 +1,6 @@
 /** A file of an application's queries, as what each asks of the indexes. */
 import { parse } from "yaml";
-import { z } from "zod";
+import * as z from "zod";
 import type { IndexColumn } from "../datastore/calls/index-yaml.ts";
 import { KEY_PROPERTY } from "../datastore/wire/names.ts";
 import { columnsOf } from "../entities/reads/ordering.ts";

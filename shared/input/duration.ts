@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { invalid } from "../runtime/status.ts";
 import { show } from "./json.ts";
 import { checked } from "./validate.ts";

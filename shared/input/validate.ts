@@ -1,4 +1,5 @@
-import { z } from "zod";
+import * as z from "zod";
+import { toDotPath } from "zod/v4/core";
 import { invalid, messageOf, StatusError } from "../runtime/status.ts";
 import { isObject, show } from "./json.ts";
 
@@ -12,7 +13,7 @@ export function validate<T>(schema: z.ZodType<T>, input: unknown): T {
   );
   const lines = issues
     .slice(0, 3)
-    .map(({ path, message }) => (path.length ? `${z.core.toDotPath(path)}: ${message}` : message));
+    .map(({ path, message }) => (path.length ? `${toDotPath(path)}: ${message}` : message));
   throw invalid(lines.join(". "));
 }
 

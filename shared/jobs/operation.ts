@@ -1,6 +1,6 @@
 /** What the engine asks of a kind of job. An operation knows nothing of tasks or checkpoints. */
 
-import type { z } from "zod";
+import type * as z from "zod";
 import type { Change, Failure } from "../changes/change.ts";
 import type { Writes } from "../changes/rules/apply.ts";
 import type { RuleContext } from "../changes/rules/rule.ts";

@@ -1,5 +1,5 @@
 /** The config's `jobs` and `prices`. */
-import { z } from "zod";
+import * as z from "zod";
 import { durationSchema } from "../input/duration.ts";
 import { numeric } from "../input/validate.ts";
 

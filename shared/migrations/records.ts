@@ -3,7 +3,7 @@
  * run that is going on. Every commit that starts a job writes both with guards, so of two callers
  * only one starts it.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../datastore/calls/database.ts";
 import { RecordKind, type Stored } from "../datastore/records/record.ts";
 import type { Key, Mutation } from "../datastore/wire/messages.ts";

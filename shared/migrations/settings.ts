@@ -1,5 +1,5 @@
 /** The config's `migrations`: under each name a job's spec, or a list of them. Each spec is a step. */
-import { z } from "zod";
+import * as z from "zod";
 import { compare } from "../datastore/wire/order.ts";
 import { isObject, show } from "../input/json.ts";
 import { checked } from "../input/validate.ts";

@@ -1,5 +1,5 @@
 /** Migrations as callers see them. */
-import { z } from "zod";
+import * as z from "zod";
 import { countsSchema } from "../jobs/records/tally.ts";
 import { stepSchema } from "./settings.ts";
 

@@ -1,6 +1,6 @@
 /** Claims the unique values of entities that were written around Upkeep, and lists the duplicates. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { Claims, claimsOf } from "../changes/rules/unique.ts";
 import { type KindsConfig, kindSettings } from "../changes/settings.ts";
 import { Workspace } from "../changes/workspace.ts";

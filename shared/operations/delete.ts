@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { isProtected, type KindsConfig } from "../changes/settings.ts";
 import { pathFromJson } from "../datastore/values/key-json.ts";
 import type { Key } from "../datastore/wire/messages.ts";

@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod";
 import type { adoptSchema } from "./adopt.ts";
 import type { aggregateJobSchema } from "./aggregate/index.ts";
 import type { auditSchema } from "./audit/index.ts";

@@ -1,6 +1,6 @@
 /** Applies deferred writes, in order. Each page stores their results. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { ChangesConfig } from "../changes/settings.ts";
 import { PAYLOADS, RESULTS, unitKey } from "../entities/writes/deferred.ts";
 import { resultOf } from "../entities/writes/outcome.ts";

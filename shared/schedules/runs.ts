@@ -1,6 +1,6 @@
 /** A schedule's ticks. Each is recorded in the commit that starts its job, so it starts at most one. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { RecordKind, type Store, type Stored, skipping } from "../datastore/records/record.ts";
 import type { Key, Mutation } from "../datastore/wire/messages.ts";
 import type { Recorder } from "../http/idempotency.ts";

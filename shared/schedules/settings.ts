@@ -1,6 +1,6 @@
 /** The config's `schedules`. Their jobs are checked when they are deployed or served. */
 import { Cron } from "croner";
-import { z } from "zod";
+import * as z from "zod";
 import { show } from "../input/json.ts";
 import { officialName } from "../input/time-zone.ts";
 import { checked } from "../input/validate.ts";

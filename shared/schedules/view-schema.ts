@@ -1,6 +1,6 @@
 /** Schedules as callers see them. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { jobViewSchema, warningsSchema } from "../jobs/view/schema.ts";
 
 export const runSchema = z.object({

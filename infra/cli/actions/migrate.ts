@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { z } from "zod";
+import * as z from "zod";
 import { subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { JobView } from "../../../shared/jobs/view/schema.ts";
 import type { Step } from "../../../shared/migrations/settings.ts";

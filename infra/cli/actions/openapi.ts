@@ -1,6 +1,6 @@
 /** The functions' routes as an OpenAPI document, made from the schemas that check them. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { pagingSchema, rateChangeSchema } from "../../../functions/jobs/index.ts";
 import {
   aggregateQuerySchema,

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { z } from "zod";
+import * as z from "zod";
 import type { JobSpec } from "../../../shared/operations/job-spec.ts";
 import { invalid } from "../../../shared/runtime/status.ts";
 import { type FollowOptions, started } from "../actions/follow.ts";

@@ -1,6 +1,6 @@
 /** Jobs in words. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { countWarnings, describeWait, subjectOf } from "../../../shared/jobs/view/describe.ts";
 import type { FailureView, JobView } from "../../../shared/jobs/view/schema.ts";
 import { auditReportSchema } from "../../../shared/operations/audit/report-schema.ts";

@@ -3,7 +3,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, extname, join, relative, resolve, sep } from "node:path";
-import { build, type OutputFile, type Plugin } from "esbuild";
+import { build, type OutputFile } from "esbuild";
 import { BUILT_CONFIG } from "../../../shared/config/load.ts";
 import { indexYaml } from "../../../shared/datastore/calls/index-yaml.ts";
 import { knownIndexes, USUAL_FILE } from "../../../shared/indexes/index-file.ts";
@@ -20,12 +20,6 @@ const ENTRIES = ["functions/index.js", "shared/index.js", "shared/config/load.js
 const INSTALLED = ["@google-cloud/*", "@grpc/grpc-js", "google-auth-library"];
 /** The config is built beforehand, so no function needs to compile it. */
 const NEVER_LOADED = "jiti";
-/** Half of zod is its messages in other languages. */
-const WITHOUT_LOCALES: Plugin = {
-  name: "without-locales",
-  setup: (builder) =>
-    builder.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({ contents: "export {};" })),
-};
 
 export interface Output {
   folder: string;
@@ -90,7 +84,6 @@ async function functionsCode(packages: Map<string, Package>): Promise<OutputFile
     metafile: true,
     minifyWhitespace: true,
     minifySyntax: true,
-    plugins: [WITHOUT_LOCALES],
   });
   for (const { path, external } of Object.values(metafile.outputs).flatMap(
     ({ imports }) => imports,

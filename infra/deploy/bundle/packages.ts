@@ -1,7 +1,7 @@
 /** What is known of the packages installed on this machine. */
 import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 
 const rangesSchema = z.record(z.string(), z.string()).optional();
 const manifestSchema = z.looseObject({

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join, relative, sep } from "node:path";
 import { parse } from "yaml";
-import { z } from "zod";
+import * as z from "zod";
 import { manifestIn, type Package, upFrom } from "./packages.ts";
 
 const PUBLIC = /^https?:\/\/registry\.(npmjs\.(org|com)|yarnpkg\.com)(\/|$)/;

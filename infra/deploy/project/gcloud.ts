@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
 import spawn from "cross-spawn";
-import type { z } from "zod";
+import type * as z from "zod";
 import { isObject } from "../../../shared/input/json.ts";
 import { messageOf, StatusError } from "../../../shared/runtime/status.ts";
 

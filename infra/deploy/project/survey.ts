@@ -1,5 +1,5 @@
 /** What a Google Cloud project has, read through gcloud. */
-import { z } from "zod";
+import * as z from "zod";
 import { gcloudJson } from "./gcloud.ts";
 import type { Site } from "./site.ts";
 

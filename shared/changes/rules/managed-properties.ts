@@ -1,6 +1,6 @@
 /** The properties that the config has Upkeep fill in: timestamps and the sequence. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind } from "../../datastore/records/record.ts";
 import { withProperties, withValue } from "../../datastore/values/containers.ts";

@@ -3,7 +3,7 @@
  * entity no longer has the value is free, however that came about. Taking a value always rewrites
  * its claim, so of two commits that take one, only the first applies.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind } from "../../datastore/records/record.ts";
 import { sameValue } from "../../datastore/values/entity-json.ts";

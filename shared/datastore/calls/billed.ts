@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Mutation } from "../wire/messages.ts";
 
 /** Operations as Google charges for them. */

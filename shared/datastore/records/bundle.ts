@@ -1,7 +1,7 @@
 /** A list that a page stores in its own commit, of any size, for the price of a write or a few. */
 import { deflateRawSync, inflateRawSync } from "node:zlib";
 import pMap from "p-map";
-import { z } from "zod";
+import * as z from "zod";
 import { isObject } from "../../input/json.ts";
 import { StatusError } from "../../runtime/status.ts";
 import { chunks, MAX_IN, PARALLEL_QUERIES, queryAnyOf } from "../calls/any-of.ts";

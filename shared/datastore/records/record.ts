@@ -1,6 +1,6 @@
 /** Upkeep's own state: one entity a record, with its content as versioned JSON. */
 
-import type { z } from "zod";
+import type * as z from "zod";
 import type { Log } from "../../runtime/log.ts";
 import { type Timing, withRetries } from "../../runtime/retry.ts";
 import { messageOf, StatusError } from "../../runtime/status.ts";

@@ -1,5 +1,5 @@
 /** The JSON spelling of whole entities. */
-import { z } from "zod";
+import * as z from "zod";
 import { isObject, type Json, type JsonObject, setField } from "../../input/json.ts";
 import { inField } from "../../input/validate.ts";
 import { digest } from "../../runtime/digest.ts";

@@ -1,5 +1,5 @@
 /** The JSON spelling of values. It uses a tag only where plain JSON would lose something. */
-import { z } from "zod";
+import * as z from "zod";
 import { isObject, type Json, type JsonObject, show } from "../../input/json.ts";
 import { checked } from "../../input/validate.ts";
 import { invalid, StatusError } from "../../runtime/status.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { withOrWithoutIn } from "../../datastore/calls/any-of.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { withRetries } from "../../runtime/retry.ts";

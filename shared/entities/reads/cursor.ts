@@ -1,5 +1,5 @@
 /** Cursors hold values and keys, not Datastore's own cursors, so they keep for any length of time. */
-import { z } from "zod";
+import * as z from "zod";
 import { digest } from "../../runtime/digest.ts";
 import { invalid } from "../../runtime/status.ts";
 

@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod";
 import { inField } from "../../input/validate.ts";
 import { withRetries } from "../../runtime/retry.ts";
 import { StatusError } from "../../runtime/status.ts";

@@ -1,5 +1,5 @@
 /** A query's order. It is that of the indexes, but for the first property's doubles, which go among its integers. */
-import { z } from "zod";
+import * as z from "zod";
 import { leavesAt } from "../../datastore/values/leaves.ts";
 import type { Entity, Partition, Value } from "../../datastore/wire/messages.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";

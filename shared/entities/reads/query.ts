@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod";
 import { withOrWithoutIn } from "../../datastore/calls/any-of.ts";
 import type { Entity } from "../../datastore/wire/messages.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";

@@ -1,5 +1,5 @@
 /** Reading a selection in parts that do not overlap, side by side and in no order. */
-import { z } from "zod";
+import * as z from "zod";
 import { withRetries } from "../../runtime/retry.ts";
 import { rangeSchema } from "../../selection/ranges/range.ts";
 import { Selector } from "../../selection/ranges/selector.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { checkName, KEY_PROPERTY } from "../../datastore/wire/names.ts";
 import { checked, numeric } from "../../input/validate.ts";
 import {

@@ -1,6 +1,6 @@
 /** Reads as callers see them. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { entityJsonSchema } from "../../datastore/values/entity-json.ts";
 import { warningsSchema } from "../../jobs/view/schema.ts";
 

@@ -2,7 +2,7 @@
  * How far a request has got. Each commit stores its outcomes under the place of its first write, so
  * a repeat, on any instance, reads what was done and goes on from there, and no place is done twice.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Mutation } from "../../datastore/wire/messages.ts";
 import { type IdempotencyToken, RECEIPTS } from "../../http/receipts.ts";

@@ -1,5 +1,5 @@
 /** What became of a write: in the short form that is stored, and as the caller is told. */
-import { z } from "zod";
+import * as z from "zod";
 import { entityToJson } from "../../datastore/values/entity-json.ts";
 import { integerToJson, pathToJson } from "../../datastore/values/key-json.ts";
 import type { Properties } from "../../datastore/wire/messages.ts";

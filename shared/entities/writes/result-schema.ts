@@ -1,6 +1,6 @@
 /** Writes as callers see them. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { entityJsonSchema } from "../../datastore/values/entity-json.ts";
 
 export const writeStatusSchema = z.enum(["created", "updated", "unchanged", "deleted", "failed"]);

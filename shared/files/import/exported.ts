@@ -1,5 +1,5 @@
 /** Rows that `upkeep export` wrote. They say their own keys, types and index flags. */
-import { z } from "zod";
+import * as z from "zod";
 import { entityJsonSchema } from "../../datastore/values/entity-json.ts";
 import { inField, validate } from "../../input/validate.ts";
 import { fromCell, KEY_COLUMN, NAMESPACE_COLUMN, UNINDEXED_COLUMN } from "../cells.ts";

@@ -1,5 +1,5 @@
 /** How a file's columns become properties and keys, by its content, the flags and what the kind has. */
-import { z } from "zod";
+import * as z from "zod";
 import { isWithin } from "../../datastore/values/leaves.ts";
 import { checkName } from "../../datastore/wire/names.ts";
 import type { KindView } from "../../entities/reads/view-schema.ts";

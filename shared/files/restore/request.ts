@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { namespaceSchema, selectionSchema } from "../../selection/where/schema.ts";
 
 export const requestSchema = z.object({

@@ -1,5 +1,5 @@
 /** What a column's type is, and how that turns a field into a value. */
-import { z } from "zod";
+import * as z from "zod";
 import { integerToJson } from "../../datastore/values/key-json.ts";
 import { clampInteger } from "../../datastore/wire/values.ts";
 import { isObject, type Json, type JsonObject, parseJson, show } from "../../input/json.ts";

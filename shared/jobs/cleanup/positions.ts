@@ -2,7 +2,7 @@
  * Where clean-up stopped. A scan over freshly deleted rows is slow and can time out, so the next
  * tick begins behind them. Losing this record, or a race for it, costs only such a scan.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind } from "../../datastore/records/record.ts";
 import type { Key } from "../../datastore/wire/messages.ts";

@@ -1,5 +1,5 @@
 /** Jobs that start from what an ended one stored: its undo, and its retry. */
-import { z } from "zod";
+import * as z from "zod";
 import { withRetries } from "../../runtime/retry.ts";
 import { StatusError } from "../../runtime/status.ts";
 import { type Engine, operationOf } from "../engine.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** The functions that run jobs. Each has a queue of its own. */
 export const WORKERS = [

@@ -1,6 +1,6 @@
 /** The entities that a job could not change. Each has one record, however often the job meets it. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Failure } from "../../changes/change.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind, type Stored } from "../../datastore/records/record.ts";

@@ -3,7 +3,7 @@
  * removes them. No page touches it, so it is never hot.
  */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { dueAt } from "../../datastore/records/due-column.ts";
 import { RecordKind, type Store, skipping } from "../../datastore/records/record.ts";

@@ -3,7 +3,7 @@
  * that worker off, or note that it has stalled.
  */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind, type Stored } from "../../datastore/records/record.ts";
 import type { Key } from "../../datastore/wire/messages.ts";

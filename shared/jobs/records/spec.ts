@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { durationSchema } from "../../input/duration.ts";
 import { numeric } from "../../input/validate.ts";
 import { PLACES } from "../../throttle/budget/claim.ts";

@@ -1,5 +1,5 @@
 /** How many entities were scanned when. The steps widen as a job goes on, so it stays small. */
-import { z } from "zod";
+import * as z from "zod";
 
 const FIRST_STEP_MS = 250;
 const MAX_STEPS = 64;

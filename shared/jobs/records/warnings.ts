@@ -1,5 +1,5 @@
 /** What a job tells its caller though nothing failed. Any page may put some among its findings. */
-import { z } from "zod";
+import * as z from "zod";
 import { compare } from "../../datastore/wire/order.ts";
 
 const MAX_WARNINGS = 20;

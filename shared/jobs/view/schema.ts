@@ -1,5 +1,5 @@
 /** A job as callers see it. */
-import { z } from "zod";
+import * as z from "zod";
 import { billedSchema } from "../../datastore/calls/billed.ts";
 import { entityJsonSchema } from "../../datastore/values/entity-json.ts";
 import { countsSchema } from "../records/tally.ts";

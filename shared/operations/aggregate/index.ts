@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Mutation } from "../../datastore/wire/messages.ts";
 import { show } from "../../input/json.ts";

@@ -1,5 +1,5 @@
 /** What each of an aggregate job's segments is for. */
-import { z } from "zod";
+import * as z from "zod";
 import type { Segment } from "../../selection/sources/source.ts";
 
 export const tagSchema = z.discriminatedUnion("do", [

@@ -1,6 +1,6 @@
 /** Reads a selection and notes what it holds. It writes nothing of the application's. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { isLocal, targetsOf } from "../../changes/references.ts";
 import {
   type KindsConfig,

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 const place = { key: z.array(z.json()), namespace: z.string().optional() };
 

@@ -1,5 +1,5 @@
 /** Conversions between types. One that would lose something, or need a guess, is refused. */
-import { z } from "zod";
+import * as z from "zod";
 import { mapElements } from "../../datastore/values/containers.ts";
 import { NOWHERE } from "../../datastore/values/key-json.ts";
 import { valueToJson } from "../../datastore/values/value-json.ts";

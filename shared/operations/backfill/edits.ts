@@ -1,5 +1,5 @@
 /** A backfill's fields as edits of an entity's properties. */
-import { z } from "zod";
+import * as z from "zod";
 import { isPlainList } from "../../datastore/values/dotted.ts";
 import { withIndexing } from "../../datastore/values/index-flags.ts";
 import { isWithin, leavesOf } from "../../datastore/values/leaves.ts";

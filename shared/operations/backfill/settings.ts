@@ -1,5 +1,5 @@
 /** The types of a transform, the user's own function that a backfill applies. */
-import { z } from "zod";
+import * as z from "zod";
 import type { NaturalKey } from "../../datastore/values/natural-key.ts";
 
 /** Whatever the entity holds. Datastore has no schema, so a transform knows more than its type can. */

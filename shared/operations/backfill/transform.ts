@@ -1,6 +1,6 @@
 /** What the user's function makes of one entity. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { checkInStep } from "../../datastore/values/dotted.ts";
 import { withIndexing } from "../../datastore/values/index-flags.ts";
 import { naturalKey } from "../../datastore/values/natural-key.ts";

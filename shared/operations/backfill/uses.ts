@@ -1,5 +1,5 @@
 /** What a backfill's edits take for granted about the data. */
-import type { z } from "zod";
+import type * as z from "zod";
 import { isWithin } from "../../datastore/values/leaves.ts";
 import type { Subject, Use } from "../../mistakes/subject.ts";
 import type { editsSchema } from "./edits.ts";

@@ -4,7 +4,7 @@
  * in rounds, until one frees none. The result then does not depend on the order of pages.
  */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Change } from "../../changes/change.ts";
 import type { Origin } from "../../changes/rules/rule.ts";
 import type { Reference } from "../../changes/settings.ts";

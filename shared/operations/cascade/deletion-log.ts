@@ -3,7 +3,7 @@
  * the queue of dependants still to find, the list for the last pass, and the record that a cancel
  * leaves. However long it grows, a shard holds only a range of it.
  */
-import { z } from "zod";
+import * as z from "zod";
 import { BundleKind } from "../../datastore/records/bundle.ts";
 import type { Key } from "../../datastore/wire/messages.ts";
 import type { Bound, Range } from "../../selection/ranges/range.ts";

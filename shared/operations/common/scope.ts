@@ -1,5 +1,5 @@
 /** Which entities a job is about: a selection, in one namespace or all, or an earlier job's failures. */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Partition } from "../../datastore/wire/messages.ts";
 import type { JobContext } from "../../jobs/operation.ts";

@@ -1,6 +1,6 @@
 /** A cheap look at entities that a job does not read, to warn of them. */
 import pMap from "p-map";
-import { z } from "zod";
+import * as z from "zod";
 import { PARALLEL_QUERIES } from "../../datastore/calls/any-of.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Entity } from "../../datastore/wire/messages.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 export const VERDICTS = ["same", "different", "missing", "extra"] as const;
 export type Verdict = (typeof VERDICTS)[number];

@@ -1,5 +1,5 @@
 /** Compares the two sides of a copy. It reads the source for what the target lacks or has otherwise, and the target for the rest. */
-import { z } from "zod";
+import * as z from "zod";
 import type { Relocation } from "../../changes/relocation.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { keyFromJson, pathToJson } from "../../datastore/values/key-json.ts";

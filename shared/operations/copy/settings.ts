@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Target } from "../../datastore/wire/rpc.ts";
 
 /** The other databases that a copy may read. No request can name one that is not here. */

@@ -1,5 +1,5 @@
 /** The two sides of a copy or a diff: where it reads, and where that goes. */
-import { z } from "zod";
+import * as z from "zod";
 import { Relocation } from "../../changes/relocation.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { parseTime, timestampOf } from "../../datastore/wire/time.ts";

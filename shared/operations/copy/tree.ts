@@ -2,7 +2,7 @@
  * A selection with its descendants. The selected entities are the roots. A page of them leaves a
  * segment that lists those that neither failed nor were left out, and later pages read what is under those.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Gone } from "../../changes/rules/rule.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { EntityResult, Key } from "../../datastore/wire/messages.ts";

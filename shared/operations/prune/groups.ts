@@ -1,5 +1,5 @@
 /** The groups in each of which `keepNewest` keeps its number, within one namespace. */
-import { z } from "zod";
+import * as z from "zod";
 import { valueFromJson, valueToJson } from "../../datastore/values/value-json.ts";
 import type { Entity, Partition } from "../../datastore/wire/messages.ts";
 import { KEY_PROPERTY } from "../../datastore/wire/names.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { KindsConfig } from "../../changes/settings.ts";
 import type { EntityResult } from "../../datastore/wire/messages.ts";
 import { parseTime } from "../../datastore/wire/time.ts";

@@ -3,7 +3,7 @@
  * work that out for its own groups, and any split of the selection will do.
  */
 import pMap from "p-map";
-import { z } from "zod";
+import * as z from "zod";
 import { PARALLEL_QUERIES } from "../../datastore/calls/any-of.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind } from "../../datastore/records/record.ts";

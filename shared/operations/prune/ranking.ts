@@ -1,5 +1,5 @@
 /** Finds the Nth newest entity of a group, a page at a time, in little memory and with no composite index. */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { pathFromJson, pathToJson } from "../../datastore/values/key-json.ts";
 import { KEYS_ONLY } from "../../datastore/wire/filters.ts";

@@ -1,6 +1,6 @@
 /** What undos have put back. It keeps a second undo from doing so again, and tells their writes from the application's. */
 import pMap from "p-map";
-import { z } from "zod";
+import * as z from "zod";
 import { chunks, MAX_IN, PARALLEL_QUERIES, queryAnyOf } from "../../datastore/calls/any-of.ts";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind } from "../../datastore/records/record.ts";

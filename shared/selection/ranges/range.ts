@@ -1,6 +1,6 @@
 /** A stretch of one index. It is plain JSON, so it outlives the cursors of any one query. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { valueFromJson, valueToJson } from "../../datastore/values/value-json.ts";
 import { allOf, filter, KEYS_ONLY } from "../../datastore/wire/filters.ts";

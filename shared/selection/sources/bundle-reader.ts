@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { Bundle, BundleKind } from "../../datastore/records/bundle.ts";
 import { StatusError } from "../../runtime/status.ts";

@@ -1,5 +1,5 @@
 /** Stored keys as callers see them. */
-import { z } from "zod";
+import * as z from "zod";
 import { namespaceSchema, pathSchema } from "../where/schema.ts";
 
 /** The most in one request. */

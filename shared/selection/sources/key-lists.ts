@@ -1,6 +1,6 @@
 /** Keys that are stored ahead of the job that works on them, because one spec cannot hold so many. */
 import { deflateRawSync, inflateRawSync } from "node:zlib";
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { dueAt } from "../../datastore/records/due-column.ts";
 import { RecordKind, type Store } from "../../datastore/records/record.ts";

@@ -1,6 +1,6 @@
 /** One selection in every namespace. They are listed a few at a time, as there may be millions. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { filter, KEYS_ONLY } from "../../datastore/wire/filters.ts";
 import { isApplicationNamespace, KEY_PROPERTY } from "../../datastore/wire/names.ts";

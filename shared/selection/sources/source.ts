@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import type { EntityResult, Key } from "../../datastore/wire/messages.ts";
 import { abortedSchema, rangeSchema } from "../ranges/range.ts";

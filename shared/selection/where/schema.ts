@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { pathFromJson } from "../../datastore/values/key-json.ts";
 import { checkName, checkNamespace, OWN_NAMESPACE } from "../../datastore/wire/names.ts";
 import { checked } from "../../input/validate.ts";

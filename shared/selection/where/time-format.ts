@@ -1,5 +1,5 @@
 /** The ways in which applications store a time. */
-import { z } from "zod";
+import * as z from "zod";
 import type { Value } from "../../datastore/wire/messages.ts";
 import { microsOf } from "../../datastore/wire/time.ts";
 import { numberOf } from "../../datastore/wire/values.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { durationMs, durationSchema } from "../../input/duration.ts";
 import { numeric } from "../../input/validate.ts";
 import { SlidingWindow } from "../limiters/sliding-window.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { dueAt } from "../../datastore/records/due-column.ts";
 import { RecordKind, type Store, turnWaitMs } from "../../datastore/records/record.ts";
 import { type IdempotencyToken, Receipts } from "../../http/receipts.ts";

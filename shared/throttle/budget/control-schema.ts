@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { billedSchema } from "../../datastore/calls/billed.ts";
 import { rateSchema } from "./settings.ts";
 

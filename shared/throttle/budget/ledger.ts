@@ -1,5 +1,5 @@
 /** The one record that every instance shares the budget through. */
-import { z } from "zod";
+import * as z from "zod";
 import { billedSchema, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
 import { RecordKind } from "../../datastore/records/record.ts";
 import { rampRate } from "../limiters/ramp-up.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { numeric } from "../../input/validate.ts";
 
 export const rateSchema = numeric(z.number().positive());

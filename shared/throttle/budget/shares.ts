@@ -5,7 +5,7 @@
  * this second and the next two are firm: they may be topped up from what is unleased, but never
  * taken back. The shares of any one second then add up to at most 1, whichever copy each holder has.
  */
-import { z } from "zod";
+import * as z from "zod";
 import { billedSchema } from "../../datastore/calls/billed.ts";
 
 export const BLOCK_MS = 1000;

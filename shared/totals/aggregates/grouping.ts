@@ -1,5 +1,5 @@
 /** Which totals an entity adds to, and what. */
-import { z } from "zod";
+import * as z from "zod";
 import { valueToJson } from "../../datastore/values/value-json.ts";
 import type { Entity, Partition, Value } from "../../datastore/wire/messages.ts";
 import { MAX_MICROS, MIN_MICROS } from "../../datastore/wire/time.ts";

@@ -1,5 +1,5 @@
 /** The config's `aggregates`. */
-import { z } from "zod";
+import * as z from "zod";
 import { NOWHERE } from "../../datastore/values/key-json.ts";
 import { durationSchema } from "../../input/duration.ts";
 import { show } from "../../input/json.ts";

@@ -5,7 +5,7 @@
  * - That job's steps write the rest, each in a commit with its checkpoint.
  * - While no job is busy, `cron` moves the position over time that has no entities.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind, type Stored } from "../../datastore/records/record.ts";
 import type { Key } from "../../datastore/wire/messages.ts";

@@ -1,5 +1,5 @@
 /** What some entities add up to. Summaries merge in any order, and give every measure. */
-import { z } from "zod";
+import * as z from "zod";
 import type { Measure } from "./settings.ts";
 
 export type Amount = number | bigint;

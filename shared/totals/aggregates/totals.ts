@@ -2,7 +2,7 @@
  * An aggregate's rows as they are stored. A minimum cannot be taken back, so a total keeps a part
  * for each window that may yet be recomputed.
  */
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { RecordKind, type Stored } from "../../datastore/records/record.ts";
 import type { Key, Mutation, Properties } from "../../datastore/wire/messages.ts";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Store } from "../../datastore/records/record.ts";
 import { type IdempotencyToken, Receipts } from "../../http/receipts.ts";
 import { randomId } from "../../runtime/clock.ts";

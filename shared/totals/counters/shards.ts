@@ -1,6 +1,6 @@
 /** A counter is the sum of its shards. Each is an entity group of its own, and none knows of the others. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Database } from "../../datastore/calls/database.ts";
 import { dueAt } from "../../datastore/records/due-column.ts";
 import { RecordKind } from "../../datastore/records/record.ts";

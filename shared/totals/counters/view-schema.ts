@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** A counter as callers see it. */
 export const counterViewSchema = z.object({

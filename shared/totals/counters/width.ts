@@ -1,5 +1,5 @@
 /** How many shards increments are spread over. It doubles under contention, and halves with time. */
-import { z } from "zod";
+import * as z from "zod";
 
 /** A read costs one for each. */
 export const MAX_SHARDS = 128;

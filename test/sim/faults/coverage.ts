@@ -1,5 +1,5 @@
 /** The job types, fields and settings that the schemas allow, and those that a run has played. */
-import { z } from "zod";
+import * as z from "zod";
 import { configSchema } from "../../../shared/config/schema.ts";
 import { OPERATIONS } from "../../../shared/operations/index.ts";
 

@@ -1,5 +1,5 @@
 /** An aggregate as callers see it. */
-import { z } from "zod";
+import * as z from "zod";
 
 /** Only an integer beyond 2^53, or a sum that has overflowed, has a tag. */
 export const amountJsonSchema = z.union([
