@@ -1,9 +1,11 @@
 /**
  * A Datastore that costs next to nothing, so that a contest's time is the contestant's own. It knows
- * only the queries that the contests make, checks nothing, and never changes an index after it is
- * built. Upkeep's own records, which need real guards, go to the embedded Datastore.
+ * only the queries that the contests make, checks nothing, and answers queries with the entities
+ * as they first were, less the deleted. Upkeep's own records, which need real guards, go to the embedded Datastore.
  */
 import { EncodedEntity } from "../../dist/infra/local/datastore/storage/encoded-entity.js";
+import { Encoder } from "../../dist/shared/datastore/codec/encode.js";
+import { Reader } from "../../dist/shared/datastore/codec/reader.js";
 import { keyOf } from "../../dist/shared/datastore/wire/messages.js";
 import { KEY_PROPERTY, kindOf, OWN_NAMESPACE } from "../../dist/shared/datastore/wire/names.js";
 import { compare, pathOrder, valueOrder } from "../../dist/shared/datastore/wire/order.js";
@@ -13,9 +15,43 @@ const TIME = { seconds: "1700000000", nanos: 0 };
 const RESULT = { version: "2", createTime: TIME, updateTime: TIME };
 /** The share of entities that Datastore's sample has. */
 const SCATTER = 512;
+const ROWS_TAG = 18;
 const BEYOND = "\xff";
 
 const isOwn = ({ partitionId }) => partitionId?.namespaceId === OWN_NAMESPACE;
+
+/** An entity as a query's row in protobuf, whole and with only its key. Texts are lighter to hold than buffers. */
+function answersFor(entity, order) {
+  // Datastore gives each row a cursor, which a client has to read.
+  const cursor = Buffer.from(order, "latin1");
+  const { key, properties } = entity;
+  return [
+    { ...RESULT, entity: { key, properties }, cursor },
+    { entity: { key, properties: {} }, cursor },
+  ].map((row) => {
+    const encoder = new Encoder();
+    encoder.entityResult(ROWS_TAG, row);
+    return encoder.bytes.toString("latin1");
+  });
+}
+
+/** A method's codec, which takes a batch whose rows are encoded already. */
+export function withEncodedRows(codec) {
+  const responseSerialize = (reply) => {
+    if (!reply.isEncoded) return codec.responseSerialize(reply);
+    const rest = new Reader(
+      codec.responseSerialize({ batch: { ...reply.batch, entityResults: [] } }),
+    );
+    const rows = Buffer.from(reply.batch.entityResults.join(""), "latin1");
+    const writer = new Encoder(rows.length + rest.bytes.length + 16);
+    const start = writer.open(rest.int32());
+    writer.raw(rest.blob());
+    writer.raw(rows);
+    writer.close(start);
+    return writer.bytes;
+  };
+  return { ...codec, responseSerialize };
+}
 
 export function cheapStore(entities, indexed, embedded, codec) {
   const rows = new Map();
@@ -32,6 +68,7 @@ export function cheapStore(entities, indexed, embedded, codec) {
     const order = pathOrder(entity.key.path);
     const kind = kindOf(entity.key);
     rows.set(order, row);
+    row.answers = answersFor(entity, order);
     for (const each of [kind, ""]) enter(`${each} ${KEY_PROPERTY}`, order, row);
     if (Math.random() * SCATTER < 1) enter(`${kind} __scatter__`, String(Math.random()), row);
     for (const name of indexed.filter((each) => entity.properties[each]))
@@ -69,22 +106,16 @@ export function cheapStore(entities, indexed, embedded, codec) {
       const { query } = request;
       const entityResults = [];
       let [last, moreResults] = ["", "NO_MORE_RESULTS"];
-      scan(query, ({ order, row: { entity } }) => {
+      scan(query, ({ order, row }) => {
         if (entityResults.length === query.limit?.value) {
           moreResults = "MORE_RESULTS_AFTER_LIMIT";
           return false;
         }
         last = order;
-        // Datastore gives each row a cursor, which a client has to decode.
-        const cursor = Buffer.from(order, "latin1");
-        return entityResults.push(
-          query.projection.length > 0
-            ? { entity: { key: entity.key, properties: {} }, cursor }
-            : { ...RESULT, entity, cursor },
-        );
+        return entityResults.push(row.answers[query.projection.length]);
       });
       const endCursor = Buffer.from(last && `${last}\x00`, "latin1");
-      return { batch: { entityResults, moreResults, endCursor } };
+      return { batch: { entityResults, moreResults, endCursor }, isEncoded: true };
     },
 
     async runAggregationQuery(request) {
@@ -106,8 +137,9 @@ export function cheapStore(entities, indexed, embedded, codec) {
         const key = keyOf(mutation);
         if (isOwn(key)) return mutationResults.shift();
         const order = pathOrder(key.path);
-        if (!rows.has(order)) rows.set(order, {});
-        rows.get(order).entity = mutation.insert ?? mutation.update ?? mutation.upsert;
+        const row = rows.get(order) ?? rows.set(order, {}).get(order);
+        row.entity = mutation.insert ?? mutation.update ?? mutation.upsert;
+        row.isWritten = true;
         return RESULT;
       };
       return { mutationResults: request.mutations.map(apply) };
@@ -119,9 +151,9 @@ export function cheapStore(entities, indexed, embedded, codec) {
   /** How many entities of a kind, or of any, have this text in `plan`, or anything. */
   function count(kind, plan) {
     let n = 0;
-    for (const { entity } of rows.values())
+    for (const { entity, isWritten } of rows.values())
       if (entity && (!kind || kindOf(entity.key) === kind))
-        n += Number(!plan || entity.properties.plan?.stringValue === plan);
+        n += Number(!plan || (isWritten === true && entity.properties.plan?.stringValue === plan));
     return n;
   }
   return { service, count };

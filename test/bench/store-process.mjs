@@ -9,7 +9,7 @@ import { protosOf, serveGrpc } from "../../dist/infra/local/servers/grpc-server.
 import { filter } from "../../dist/shared/datastore/wire/filters.js";
 import { stringValue } from "../../dist/shared/datastore/wire/values.js";
 import { systemClock } from "../../dist/shared/runtime/clock.js";
-import { cheapStore } from "./cheap-store.mjs";
+import { cheapStore, withEncodedRows } from "./cheap-store.mjs";
 import { COPY_KIND, entityOf, KIND, TARGET } from "./datasets.mjs";
 
 const LINK = { callMs: 30, mutationMs: 1 };
@@ -84,10 +84,11 @@ if (fill) {
         copied: await count(COPY_KIND),
       });
   });
+  const codecFor = (...method) => withEncodedRows(storeCodec(table.codec)(...method));
   const methods = Object.fromEntries(
     Object.keys(service).map((method) => [method, (request) => linked(method, request)]),
   );
   console.log(
-    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, storeCodec(table.codec))).host}`,
+    `at ${(await serveGrpc(protos, "google.datastore.v1.Datastore", methods, 0, codecFor)).host}`,
   );
 }

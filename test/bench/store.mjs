@@ -5,6 +5,9 @@ import { SCRATCH, start } from "./processes.mjs";
 
 const SCRIPT = join(import.meta.dirname, "store-process.mjs");
 
+/** So that collecting garbage is no part of the cheap store's cost. */
+const ROOMY = { NODE_OPTIONS: "--max-old-space-size=8000 --max-semi-space-size=256" };
+
 /** Filling leaves a file that is mostly free pages, and every commit would pay for that. */
 async function compact(from, to) {
   const db = open({ path: join(from, "datastore.mdb") });
@@ -28,7 +31,9 @@ async function copyOf(fill, directory) {
 export async function withStore({ dataset = "even", size, cheap, ...link }, act) {
   const [fill, directory] = [{ dataset, size }, join(SCRATCH, "copy")];
   const content = cheap ? { cheap: fill } : await copyOf(fill, directory);
-  const store = start("store", SCRIPT, [JSON.stringify({ ...content, ...link })]);
+  const store = start("store", SCRIPT, [JSON.stringify({ ...content, ...link })], {
+    env: cheap && ROOMY,
+  });
   try {
     const [, host] = await store.says(/^at (\S+)/);
     return await act({ ...store, host });

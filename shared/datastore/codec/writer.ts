@@ -97,7 +97,9 @@ export class Writer {
 
   #room(size: number): Buffer {
     if (this.#at + size <= this.#bytes.length) return this.#bytes;
-    const grown = Buffer.allocUnsafe(Math.max(2 * this.#bytes.length, this.#at + size + 256));
+    // Each allocation outside Node's pool is dear, and a message is seldom kept.
+    const factor = this.#bytes.length < 2 ** 18 ? 8 : 2;
+    const grown = Buffer.allocUnsafe(Math.max(factor * this.#bytes.length, this.#at + size + 256));
     this.#bytes.copy(grown, 0, 0, this.#at);
     this.#bytes = grown;
     return grown;
