@@ -8,7 +8,9 @@ import { allot, BLOCK_MS, type Claim, FIRM_BLOCKS, goalOf, type Holder, sum } fr
 
 /** Below this many writes a second, a worker's checkpoints and polls are no longer negligible. */
 export const USEFUL_RATE = 250;
-/** Workers have a place for each `USEFUL_RATE`, within these bounds. A place takes about 200 bytes of the ledger. */
+/** About what a worker on a slow link can write in a second. More workers would only contend for the ledger. */
+const RATE_A_PLACE = 1000;
+/** Workers have a place for each `RATE_A_PLACE`, within these bounds. A place takes about 200 bytes of the ledger. */
 export const PLACES = { least: 128, most: 1024 };
 /** Beyond those, for jobs that have no worker yet. */
 const SPARE_PLACES = 128;
@@ -45,7 +47,7 @@ export function isAmple({ holders }: Ledger, writesPerSecond: number): boolean {
 }
 
 function placesAt(writesPerSecond: number): number {
-  return Math.min(Math.max(PLACES.least, Math.ceil(writesPerSecond / USEFUL_RATE)), PLACES.most);
+  return Math.min(Math.max(PLACES.least, Math.ceil(writesPerSecond / RATE_A_PLACE)), PLACES.most);
 }
 
 export function isCrowded({ holders }: Ledger, writesPerSecond: number): boolean {
