@@ -3,7 +3,7 @@
 import { checkLimits } from "../../changes/rules/limits.ts";
 import { withUnindexed } from "../../changes/rules/unindexed.ts";
 import type { KindSettings } from "../../changes/settings.ts";
-import { mapElements } from "../../datastore/values/containers.ts";
+import { mapElements, mapProperties } from "../../datastore/values/containers.ts";
 import type { Entity, Properties, Value } from "../../datastore/wire/messages.ts";
 import { bytesIfTooLongToIndex } from "../../datastore/wire/size.ts";
 
@@ -29,18 +29,8 @@ export function storable(
     tooLong.add(name);
     return { ...value, excludeFromIndexes: true };
   };
-  const members = (prefix: string, properties: Properties, hidden: boolean): Properties => {
-    let stored = properties;
-    for (const name in properties) {
-      const value = properties[name];
-      const own = value && visit(prefix + name, value, hidden);
-      if (own && own !== value) {
-        if (stored === properties) stored = { ...properties };
-        stored[name] = own;
-      }
-    }
-    return stored;
-  };
+  const members = (prefix: string, properties: Properties, hidden: boolean): Properties =>
+    mapProperties(properties, (value, name) => visit(prefix + name, value, hidden));
 
   const properties = members("", withUnindexed(given, settings), false);
   checkLimits({ key, properties }, []);

@@ -5,7 +5,7 @@ import { entityFromJson, entityToJson } from "../../datastore/values/entity-json
 import type { Entity, Key } from "../../datastore/wire/messages.ts";
 import { checkNamespace, kindOf } from "../../datastore/wire/names.ts";
 import { MAX_REQUEST_BYTES } from "../../datastore/wire/size.ts";
-import { invalid, StatusError } from "../../runtime/status.ts";
+import { invalid, orStatusError, StatusError } from "../../runtime/status.ts";
 import { entitiesIn } from "../managed/entities.ts";
 import type { Item } from "../writing/item.ts";
 import type { Destination } from "./destination.ts";
@@ -49,14 +49,11 @@ function itemOf(moved: Entity, position: number): RestoreItem | StatusError {
   const { key } = moved;
   const entity = entityToJson(moved);
   const length = Buffer.byteLength(JSON.stringify(entity));
-  try {
+  return orStatusError(() => {
     checkLimits(entityFromJson(entity, key.partitionId, false), []);
     checkNamespace(key.partitionId.namespaceId);
     if (length > MAX_LENGTH)
       throw invalid(`its JSON has ${length} bytes, and a request takes ${MAX_REQUEST_BYTES}`);
-  } catch (error) {
-    if (error instanceof StatusError) return error;
-    throw error;
-  }
-  return { key, entity, namespace: key.partitionId.namespaceId, position, length };
+    return { key, entity, namespace: key.partitionId.namespaceId, position, length };
+  });
 }
