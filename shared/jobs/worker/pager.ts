@@ -2,12 +2,10 @@ import { isDeepStrictEqual } from "node:util";
 import { commitIf } from "../../changes/preconditions.ts";
 import { billFor, NOTHING_BILLED } from "../../datastore/calls/billed.ts";
 import { groupsOf, MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
-import { pathToJson } from "../../datastore/values/key-json.ts";
 import { MAX_REQUEST_BYTES } from "../../datastore/wire/size.ts";
-import { show } from "../../input/json.ts";
 import { hasClass, isConflict, isInternal, isRefusal } from "../../runtime/errors.ts";
-import { backoffMs, withRetries } from "../../runtime/retry.ts";
-import { messageOf, StatusError } from "../../runtime/status.ts";
+import { backoffMs } from "../../runtime/retry.ts";
+import { messageOf } from "../../runtime/status.ts";
 import type { Page, Segment, Taken } from "../../selection/sources/source.ts";
 import { Contention } from "../../throttle/lease/contention.ts";
 import type { Lease, Wait } from "../../throttle/lease/lease.ts";
@@ -19,21 +17,16 @@ import type { Spec } from "../records/spec.ts";
 import { addTally } from "../records/tally.ts";
 import { throughputAt } from "../records/throughput.ts";
 import type { Checkpoint } from "./checkpoint.ts";
+import { commitContended } from "./contended-entity.ts";
 import { hasRoomFor, reserve } from "./max-entities.ts";
 import { buildCommit, type PageCommit } from "./page-commit.ts";
 import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
 import { ReadAhead } from "./read-ahead.ts";
-import { afterWrite, isContended, setAside, versionsOf } from "./set-aside.ts";
+import { afterWrite, versionsOf } from "./set-aside.ts";
 
 /** After contention, a page waits this many doublings of the backoff at the most: 200 ms. */
 const MAX_CONTENTION_BACKOFF = 3;
-/** Transactions on one entity: a few at first, and then about twenty seconds of them before it is failed. */
-const LOCKED_ATTEMPTS = { first: 3, last: 25 };
-/** An entity that changed before fewer of its transactions than this does not explain why all lost. */
-const MOSTLY = 0.8;
 const RESERVE_WAIT_MS = 2000;
-/** Long enough for another shard to write some 300,000 entities of one group. */
-const BUSY_GROUP_WAIT_MS = 600_000;
 
 /** The first `size` rows of a page, and what to do about them. */
 interface Attempt extends PageCommit {
@@ -258,70 +251,25 @@ export class Pager {
     await this.#commit(await this.#failing(size, taken, messageOf(cause)));
   }
 
-  /** Commits a page of one entity, or fails the entity, or sets it aside and throws. */
-  async #commitContended(page: Page, one: Attempt): Promise<void> {
-    const first = await this.#commitUnderLock(one, LOCKED_ATTEMPTS.first);
-    if (!first) return;
-    const { shard } = this.#checkpoint;
-    const { keys, rest } = one.taken;
-    const head = this.#work.inOrder?.(shard.segments) ? undefined : page.head?.();
-    const isAtFault = isContended(head, rest) && !this.#mayWaitForGroup();
-    if (first.changed || isAtFault) {
-      const last = await this.#commitUnderLock(one, LOCKED_ATTEMPTS.last);
-      if (!last) return;
-      if (last.changed || isAtFault) return this.#fail(one, last.error);
-    }
-    this.#contention.clear();
-    if (head)
-      await this.#lease.spend({ writes: 1, bytes: 0, entities: 0 }, () =>
-        this.#checkpoint.commit({ ...shard, segments: setAside(head, rest) }),
-      );
-    // Several of these in a row make the shard wait.
-    const where = keys.map(({ path }) => ` Last tried: ${show(pathToJson(path))}.`).join("");
-    throw new StatusError("ABORTED", messageOf(first.error) + where);
-  }
-
-  /** In entity-group mode, another shard of the same job may be taking each of the group's turns. */
-  #mayWaitForGroup(): boolean {
-    const { db, clock } = this.#engine;
-    const { sinceMs = clock.now() } = this.#checkpoint.shard.stalled ?? {};
-    return db.limitsGroups && clock.now() - sinceMs < BUSY_GROUP_WAIT_MS;
-  }
-
-  /** A transaction makes the application wait. Returns why all lost, and whether the entity kept changing. */
-  async #commitUnderLock(
-    one: Attempt,
-    attempts: number,
-  ): Promise<{ error: unknown; changed: boolean } | undefined> {
-    const { size, taken, decide } = one;
-    const { db } = this.#engine;
-    const before = this.#checkpoint.shard;
-    const versions = new Set<string>();
-    const attempt = async (transaction: Buffer): Promise<void> => {
-      const found = await db.lookup(taken.written ?? taken.keys, transaction);
-      const rows = found.filter((row) => row !== undefined);
-      versions.add(rows.map(({ version }) => version).join());
-      const fresh = taken.written ? taken : { ...taken, rows };
-      const commit = await this.#build(size, fresh, decide, transaction);
-      // The next turn finds room for it.
-      if (this.#needsReserve(commit)) await db.commit([], transaction);
-      else await this.#commit(commit, transaction);
-    };
-    try {
-      await withRetries(
-        this.#engine,
-        async () => {
-          if (this.#checkpoint.shard === before) await db.transact(attempt);
-        },
-        attempts,
-      );
-    } catch (error) {
-      if (this.#checkpoint.shard !== before || !(isConflict(error) || isRefusal(error)))
-        throw error;
-      if (isConflict(error))
-        return { error, changed: versions.size > MOSTLY * attempts || hasClass(error, "conflict") };
-      await this.#fail(one, error);
-    }
-    return undefined;
+  #commitContended(page: Page, one: Attempt): Promise<void> {
+    const checkpoint = this.#checkpoint;
+    return commitContended(this.#engine, checkpoint, {
+      taken: one.taken,
+      head: () => (this.#work.inOrder?.(checkpoint.shard.segments) ? undefined : page.head?.()),
+      commit: async (fresh, transaction) => {
+        const commit = await this.#build(one.size, fresh, one.decide, transaction);
+        // The next turn finds room for it.
+        if (this.#needsReserve(commit)) await this.#engine.db.commit([], transaction);
+        else await this.#commit(commit, transaction);
+      },
+      fail: (cause) => this.#fail(one, cause),
+      putOff: async (segments) => {
+        this.#contention.clear();
+        if (segments)
+          await this.#lease.spend({ writes: 1, bytes: 0, entities: 0 }, () =>
+            checkpoint.commit({ ...checkpoint.shard, segments }),
+          );
+      },
+    });
   }
 }
