@@ -1,6 +1,6 @@
 /** Calls the user's function on a page's entities: a bounded number at once, and for a bounded time. */
 import { setImmediate } from "node:timers/promises";
-import { orStatusError, type StatusError } from "../../runtime/status.ts";
+import { orStatusError, StatusError } from "../../runtime/status.ts";
 import type { Call, Ending, TimeLimit } from "./time-limit.ts";
 
 const OPEN_AT_ONCE = 50;
@@ -13,7 +13,7 @@ export interface Prepared<T> {
   accept(returned: unknown): T;
 }
 
-/** Each item's result, or undefined if there was no time for it. There is always time for the first. */
+/** Each item's result, or the StatusError that preparing or calling it met, or undefined if there was no time for it. There is always time for the first. */
 export async function callEach<Item, T>(
   limit: TimeLimit,
   items: Item[],
@@ -32,18 +32,17 @@ export async function callEach<Item, T>(
       next !== undefined && open < OPEN_AT_ONCE && (next[0] === 0 || performance.now() < endMs)
     );
   };
-  const next = (): Call | undefined => {
+  type Result = T | StatusError;
+  const next = (): Call<Result> | undefined => {
     const entry = mayStart() ? waiting.at(-1) : undefined;
     if (!entry) return undefined;
     const [i, item] = entry;
-    const { run, accept } = prepare(item);
-    const end = (ending: Ending): void => {
-      if (ending !== "dropped")
-        results[i] =
-          "error" in ending ? ending.error : orStatusError(() => accept(ending.returned));
+    const prepared = orStatusError(() => prepare(item));
+    const end = (ending: Ending<Result>): void => {
+      if (ending !== "dropped") results[i] = "error" in ending ? ending.error : ending.result;
       else waiting.splice(waiting.findLastIndex(([other]) => other > i) + 1, 0, entry);
     };
-    const endLater = async (ending: Promise<Ending>): Promise<void> => {
+    const endLater = async (ending: Promise<Ending<Result>>): Promise<void> => {
       open++;
       try {
         end(await ending);
@@ -54,7 +53,12 @@ export async function callEach<Item, T>(
       wake();
     };
     waiting.pop();
-    return { run, ended: (ending) => (ending instanceof Promise ? endLater(ending) : end(ending)) };
+    if (prepared instanceof StatusError) return { run() {}, read: () => prepared, ended: end };
+    return {
+      run: prepared.run,
+      read: (returned) => orStatusError(() => prepared.accept(returned)),
+      ended: (ending) => (ending instanceof Promise ? endLater(ending) : end(ending)),
+    };
   };
 
   while (faults.length === 0 && (open > 0 || mayStart())) {

@@ -10,12 +10,13 @@ const SHARE_AFTER_A_STOP = 0.1;
 const BATCH_MS = 10;
 
 /** What came of a call. One that was `dropped` may never have had its turn, and can be made again. */
-export type Ending = { returned: unknown } | { error: StatusError } | "dropped";
+export type Ending<T> = { result: T } | { error: StatusError } | "dropped";
 
-export interface Call {
+export interface Call<T> {
   run(): unknown;
-  /** Is told before the next call starts if this one returned no promise. */
-  ended(ending: Ending | Promise<Ending>): void;
+  /** Is handed what `run` gave before the next call starts, which may fill the same object again. */
+  read(returned: unknown): T;
+  ended(ending: Ending<T> | Promise<Ending<T>>): void;
 }
 
 /**
@@ -23,7 +24,8 @@ export interface Call {
  * It is a guard against mistakes, not against malice.
  *
  * A script's time-out takes a thread, which costs far more than a call does, so calls share one in
- * batches. But stopping a loop after an `await` drops every promise callback that is ready to run.
+ * batches. A call that returns a promise ends its batch, so that it gets as far as it can before the
+ * next begins. Stopping a loop after an `await` drops every promise callback that is ready to run.
  * So a batch needs a turn of the event loop that is its own, a result is handed back in another,
  * and once a loop has been stopped each batch is a single call.
  */
@@ -42,29 +44,26 @@ export class TimeLimit {
   }
 
   /** Starts the calls that `next` gives, until it has no more or the batch is over. */
-  batch(next: () => Call | undefined): void {
+  batch<T>(next: () => Call<T> | undefined): void {
     const startMs = performance.now();
-    // A script that is stopped runs no `finally`, so what it had begun is ended outside.
-    const begun: { domain?: Domain; call?: Call } = {};
+    // A promise that the code drops, or a timer that throws, would otherwise end the process at
+    // every try. Nothing but a domain is asked before the functions framework's own handlers.
+    const domain = createDomain().on("error", () => {});
+    // A script that is stopped runs no `finally`, so the call that it had begun is ended outside.
+    const begun: { call?: Call<T> } = {};
     this.#scope.batch = () => {
-      for (
-        begun.call = next();
-        begun.call;
-        begun.call = this.#goesOn(startMs) ? next() : undefined
-      ) {
-        // A promise that the code drops, or a timer that throws, would otherwise end the process at
-        // every try. Nothing but a domain is asked before the functions framework's own handlers.
-        const domain = begun.domain ?? createDomain().on("error", () => {});
-        if (!begun.domain) domain.enter();
-        begun.domain = domain;
-        const ending = this.#start(begun.call);
-        // Calls that stay open need one each, to tell whose an error or a loop is.
-        this.#isAsync ||= ending instanceof Promise;
-        if (this.#isAsync) {
+      domain.enter();
+      for (let isFirst = true; isFirst || this.#goesOn(startMs); isFirst = false) {
+        const call = next();
+        begun.call = call;
+        if (!call) return;
+        const ending = this.#start(call);
+        if (ending instanceof Promise) {
+          this.#isAsync = true;
           domain.exit();
-          begun.domain = undefined;
-        }
-        begun.call.ended(ending instanceof Promise ? this.#await(ending, domain) : ending);
+          call.ended(this.#await(call, ending, domain, isFirst));
+        } else call.ended(ending);
+        begun.call = undefined;
       }
     };
     try {
@@ -73,36 +72,47 @@ export class TimeLimit {
       if (!isObject(error) || error.code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
       begun.call?.ended({ error: this.#late() });
     } finally {
-      begun.domain?.exit();
+      domain.exit();
       watchdog.blockedMs += performance.now() - startMs;
     }
   }
 
+  /** Calls that may stay open need a domain each, to tell whose an error or a loop is. */
   #goesOn(startMs: number): boolean {
-    return this.#stops === 0 && performance.now() - startMs < BATCH_MS;
+    return !this.#isAsync && this.#stops === 0 && performance.now() - startMs < BATCH_MS;
   }
 
-  #start(call: Call): Ending | Promise<unknown> {
+  #start<T>(call: Call<T>): Ending<T> | Promise<unknown> {
+    let returned: unknown;
     try {
-      const returned = call.run();
-      return isObject(returned) && "then" in returned ? Promise.resolve(returned) : { returned };
+      returned = call.run();
+      if (isObject(returned) && "then" in returned) return Promise.resolve(returned);
     } catch (error) {
       return this.#threw(error);
     }
+    return { result: call.read(returned) };
   }
 
-  #await(result: Promise<unknown>, domain: Domain): Promise<Ending> {
+  #await<T>(
+    call: Call<T>,
+    promise: Promise<unknown>,
+    domain: Domain,
+    hasOwnDomain: boolean,
+  ): Promise<Ending<T>> {
     const stops = this.#stops;
-    return new Promise((resolve) => {
+    return new Promise((resolve, reject) => {
       let [timer, late]: [NodeJS.Timeout?, StatusError?] = [];
-      const later = (ending: Ending): void => {
+      const later = (ending: Ending<T>): void => {
         setImmediate(resolve, ending);
         clearTimeout(timer);
       };
       const fail = (error: unknown): void =>
         later(late && error === late ? { error: late } : this.#threw(error));
-      domain.on("error", fail);
-      result.then((returned) => later({ returned }), fail);
+      // In a shared domain, a stray error may be an earlier call's.
+      domain.on("error", (error) =>
+        hasOwnDomain || error === late ? fail(error) : later("dropped"),
+      );
+      promise.then((returned) => later({ result: call.read(returned) }), fail).catch(reject);
 
       watchdog.watch(domain, (blockedMs) => {
         // Fifty calls that loop, each for the whole limit, would outlast the worker.
@@ -127,7 +137,7 @@ export class TimeLimit {
     return invalid(`${this.#what} did not finish in ${this.#limitMs} ms`);
   }
 
-  #threw(error: unknown): Ending {
+  #threw(error: unknown): Ending<never> {
     return { error: invalid(`${this.#what} threw: ${messageOf(error)}`) };
   }
 }

@@ -48,3 +48,23 @@ it.each(["the local stack", "--project"])(
     );
   },
 );
+
+it("holds a dropped promise against no entity but its own", async () => {
+  const cwd = folderWith({
+    "items.csv": "id\n1\n2\n3\n",
+    "upkeep.config.mjs": `
+      const later = () => new Promise((resolve) => setTimeout(resolve, 50, { set: { seen: true } }));
+      const t = ({ key: [, id] }) => {
+        if (id !== 2) Promise.reject(new Error("from " + id));
+        return id === 1 ? { set: { seen: true } } : later();
+      };
+      export default { transforms: { t } };`,
+  });
+  const url = `--url=${(await startDev(["--config=upkeep.config.mjs"], { cwd })).url}`;
+  await cli(["import", "Item", "items.csv", "--key=id", url], { cwd });
+  const { stdout } = await cli(["backfill", "Item", "--transform=t", "--yes", "--json", url]);
+  expect(JSON.parse(stdout)).toMatchObject({
+    counts: counts(2, 0, 1),
+    failures: [{ key: ["Item", 3], cause: 'the transform "t" threw: from 3' }],
+  });
+});

@@ -154,6 +154,23 @@ describe("a transform", () => {
     );
   });
 
+  it.each([
+    ["at once", () => undefined],
+    ["after an await", () => Promise.resolve()],
+    ["after a wait", () => new Promise((resolve) => setTimeout(resolve, 20))],
+  ])("gives each entity its own result if it is async and fills one object %s", async (_, wait) => {
+    await items(6);
+    const set = {};
+    const t = async ({ properties: { n } }) => {
+      const waited = wait();
+      if (waited) await waited;
+      set.twice = 2 * n;
+      return { set };
+    };
+    await (await startUpkeep(store, using(t))).run(JOB);
+    expect(await values(store, "twice")).toEqual(range(6, (n) => 2 * n));
+  });
+
   it("stops when most entities fail, and a retry does the failed and the rest, once", async () => {
     await items(200);
     let broken = true;
