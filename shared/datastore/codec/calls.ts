@@ -125,13 +125,28 @@ function deserialize(
 ): Message {
   const [decoder, others] = [new Decoder(bytes), new Encoder()];
   const found: Record<string, unknown[]> = {};
+  /** One unusual item must not cost the others the fields that only this codec keeps. */
+  const readItem = (start: number, tag: number, name: string, items: Items<unknown>): unknown => {
+    const { at } = decoder;
+    try {
+      return items.read(decoder);
+    } catch (error) {
+      if (!(error instanceof Unusual)) throw error;
+      decoder.at = at;
+      const field = decoder.skip(tag, start);
+      if (!inside) return google(field)[name][0];
+      const alone = new Encoder();
+      alone.blob(inside[0], field);
+      return google(alone.bytes)[inside[1]][name][0];
+    }
+  };
   const readUpTo = (end: number, isHolder: boolean): void => {
     while (decoder.at < end) {
       const [start, tag] = [decoder.at, decoder.int32()];
       const list = isHolder ? lists[tag] : undefined;
       if (list) {
         found[list[0]] ??= [];
-        found[list[0]]?.push(list[1].read(decoder));
+        found[list[0]]?.push(readItem(start, tag, ...list));
       } else if (!isHolder && tag === inside?.[0]) {
         const opened = others.open(tag);
         readUpTo(decoder.end(), true);

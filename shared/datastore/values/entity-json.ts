@@ -6,10 +6,10 @@ import { digest } from "../../runtime/digest.ts";
 import type { Entity, Partition, Properties, Value } from "../wire/messages.ts";
 import { checkName } from "../wire/names.ts";
 import { flagged, isUnindexed, withIndexing, withLongUnindexed } from "./index-flags.ts";
-import { NOWHERE, pathFromJson, pathToJson } from "./key-json.ts";
+import { pathFromJson, pathToJson } from "./key-json.ts";
 import { propertyOf } from "./leaves.ts";
 import { isVector } from "./meanings.ts";
-import { valueFromJson, valueToJson } from "./value-json.ts";
+import { comparableJson, valueFromJson, valueToJson } from "./value-json.ts";
 
 export type EntityJson = { key: Json[]; properties: JsonObject; unindexed?: string[] };
 
@@ -54,7 +54,7 @@ export function entityFromJson(
 
 /** Equal for properties that are stored alike, in whatever order they come. */
 export function contentDigest(properties: Properties): string {
-  const json = valueToJson({ valueType: "entityValue", entityValue: { properties } }, NOWHERE);
+  const json = comparableJson({ valueType: "entityValue", entityValue: { properties } });
   return digest(sorted(json));
 }
 
@@ -71,7 +71,7 @@ export function sameProperties(a: Properties, b: Properties): boolean {
 
 export function sameValue(a: Value, b: Value): boolean {
   if (a === b) return true;
-  const [one, other] = [valueToJson(a, NOWHERE), valueToJson(b, NOWHERE)];
+  const [one, other] = [comparableJson(a), comparableJson(b)];
   return one === other || JSON.stringify(sorted(one)) === JSON.stringify(sorted(other));
 }
 

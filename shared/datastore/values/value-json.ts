@@ -11,7 +11,23 @@ import { integerToJson, keyToJson, keyValueFromJson, NOWHERE, parseInteger } fro
 import { VECTOR } from "./meanings.ts";
 
 export function valueToJson(value: Value, home: Partition): Json {
-  const json = contentToJson(value, home);
+  return spell(value, valueToJson, home);
+}
+
+/** A spelling that is only for comparing. It has the fields that are newer than the protos too. */
+export function comparableJson(value: Value): Json {
+  const { valueType, unknownFields, meaning = 0, excludeFromIndexes = false } = value;
+  const known =
+    valueType === "unknownValue"
+      ? [meaning, excludeFromIndexes]
+      : spell(value, comparableJson, NOWHERE);
+  return unknownFields ? { $unknown: unknownFields, known } : known;
+}
+
+type Spelling = (member: Value, home: Partition) => Json;
+
+function spell(value: Value, inner: Spelling, home: Partition): Json {
+  const json = contentToJson(value, inner, home);
   const { meaning, excludeFromIndexes } = value;
   if (!meaning && !excludeFromIndexes) return json;
   return {
@@ -21,7 +37,7 @@ export function valueToJson(value: Value, home: Partition): Json {
   };
 }
 
-function contentToJson(value: Value, home: Partition): Json {
+function contentToJson(value: Value, inner: Spelling, home: Partition): Json {
   switch (value.valueType) {
     case "nullValue":
       return null;
@@ -46,13 +62,13 @@ function contentToJson(value: Value, home: Partition): Json {
     case "geoPointValue":
       return { $geo: [value.geoPointValue.latitude, value.geoPointValue.longitude] };
     case "arrayValue":
-      return value.arrayValue.values.map((element) => valueToJson(element, home));
+      return value.arrayValue.values.map((element) => inner(element, home));
     case "entityValue": {
       const { key } = value.entityValue;
       const properties: JsonObject = Object.fromEntries(
         Object.entries(value.entityValue.properties).map(([name, member]) => [
           name,
-          valueToJson(member, home),
+          inner(member, home),
         ]),
       );
       if (key) return { $entity: { key: keyToJson(key, home), properties } };

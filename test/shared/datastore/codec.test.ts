@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { protosOf } from "../../../infra/local/servers/grpc-server.ts";
 import { quickCodec } from "../../../shared/datastore/codec/calls.ts";
 import { pathOrder, valueOrder } from "../../../shared/datastore/wire/order.ts";
@@ -163,20 +163,39 @@ it("leaves only the frame of a usual message to Google's codec", () => {
   expect(sizes).toEqual([0]);
 });
 
-it("writes back the fields of a value that the protos do not know", () => {
+describe("fields that the protos do not know", () => {
   const field = (tag, ...bytes) => [tag, bytes.length, ...bytes];
   const property = (name, ...value) =>
     field(26, ...field(10, name.charCodeAt(0)), ...field(18, ...value));
   const key = field(10, ...field(10), ...field(18, ...field(10, 75), 16, 1));
   // Field 15, as a number beside a boolean and as bytes alone.
   const entity = [...key, ...property("a", 8, 1, 120, 7), ...property("b", ...field(122, 1, 2))];
-  const reply = Buffer.from(field(10, ...field(10, ...entity), 120, 9));
+  const update = ({ entity }) => [
+    ...quickCodec("commit", SERVICE.Commit).requestSerialize({ mutations: [{ update: entity }] }),
+  ];
 
-  const [row] = quickCodec("lookup", SERVICE.Lookup).responseDeserialize(reply).found;
-  expect(row.entity.properties.a.booleanValue).toBe(true);
-  const mutations = [{ update: row.entity }];
-  const request = quickCodec("commit", SERVICE.Commit).requestSerialize({ mutations });
-  expect([...request]).toEqual(field(50, ...field(42, ...entity)));
+  it("are written back if they are a value's", () => {
+    const reply = Buffer.from(field(10, ...field(10, ...entity), 120, 9));
+    const [row] = quickCodec("lookup", SERVICE.Lookup).responseDeserialize(reply).found;
+    expect(row.entity.properties.a.booleanValue).toBe(true);
+    expect(update(row)).toEqual(field(50, ...field(42, ...entity)));
+  });
+
+  it("are kept beside a row that only Google's codec reads", () => {
+    const rows = (tag) => [
+      ...field(tag, ...field(10, ...key, 120, 1)),
+      ...field(tag, ...field(10, ...entity)),
+    ];
+    const read = (method, bytes) =>
+      quickCodec(method.originalName, method).responseDeserialize(Buffer.from(bytes));
+    for (const [odd, row] of [
+      read(SERVICE.Lookup, rows(10)).found,
+      read(SERVICE.RunQuery, field(10, ...rows(18))).batch.entityResults,
+    ]) {
+      expect(odd.entity.key.path).toMatchObject([{ kind: "K", id: "1" }]);
+      expect(update(row)).toEqual(field(50, ...field(42, ...entity)));
+    }
+  });
 });
 
 it("never reads a message that was cut short as a whole one", () => {

@@ -108,13 +108,14 @@ onEveryStore("backfill", (store) => {
 describe("a backfill of values that are newer than the protos", () => {
   const store = useStore();
 
+  const flagged = { valueType: "booleanValue", booleanValue: true, unknownFields: "eAc=" };
+  const novel = { valueType: "unknownValue", unknownFields: "egIBAg==" };
+  const put = (id, properties) => ({ upsert: { key: store.key(["Item", id]), properties } });
+  const stored = async () => (await store.rows("Item")).map(({ entity }) => entity.properties.a);
+
   it("keeps them, through an undo too, and does not take one for null", async () => {
-    const flagged = { ...store.value(true), unknownFields: "eAc=" };
-    const novel = { valueType: "unknownValue", unknownFields: "egIBAg==" };
-    const put = (id, properties) => ({ upsert: { key: store.key(["Item", id]), properties } });
     await store.db.commit([put(1, { a: flagged }), put(2, { a: novel })]);
     const upkeep = await startUpkeep(store);
-    const stored = async () => (await store.rows("Item")).map(({ entity }) => entity.properties.a);
 
     const nulls = await upkeep.run({
       type: "delete",
@@ -129,5 +130,28 @@ describe("a backfill of values that are newer than the protos", () => {
     const gone = await upkeep.run({ type: "delete", keys: [["Item", 1]], undoFor: "1h" });
     await upkeep.followUp(gone.id, "undo");
     expect(await stored()).toMatchObject([flagged, novel]);
+  });
+
+  it("can be undone, except where one has been changed since", async () => {
+    await store.db.commit([put(1, { a: flagged }), put(2, { a: novel })]);
+    const upkeep = await startUpkeep(store);
+    const edit = await upkeep.run({ type: "backfill", kind: "Item", set: { b: 1 }, undoFor: "1h" });
+    expect(edit.counts).toEqual(counts(2));
+    const edited = { ...flagged, unknownFields: "eAg=" };
+    await store.db.commit([put(1, { a: edited, b: store.value(1) })]);
+
+    expect((await upkeep.followUp(edit.id, "undo")).counts.changed).toBe(1);
+    expect(await stored()).toMatchObject([edited, novel]);
+    const rows = await store.rows("Item");
+    expect(rows.map(({ entity }) => "b" in entity.properties)).toEqual([true, false]);
+  });
+
+  it("fails only the entity that a transform cannot be handed", async () => {
+    await store.db.commit([put(1, { a: flagged }), put(2, { a: novel }), put(3, { a: flagged })]);
+    const transforms = { t: () => ({ set: { b: 1 } }) };
+    const upkeep = await startUpkeep(store, { config: { transforms } });
+    const job = await upkeep.run({ type: "backfill", kind: "Item", transform: "t" });
+    expect(job.counts).toMatchObject({ changed: 2, failed: 1 });
+    expect(await stored()).toMatchObject([flagged, novel, flagged]);
   });
 });
