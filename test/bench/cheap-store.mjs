@@ -8,32 +8,13 @@ import { Encoder } from "../../dist/shared/datastore/codec/encode.js";
 import { Reader } from "../../dist/shared/datastore/codec/reader.js";
 import { keyOf } from "../../dist/shared/datastore/wire/messages.js";
 import { KEY_PROPERTY, kindOf, OWN_NAMESPACE } from "../../dist/shared/datastore/wire/names.js";
-import { compare, pathOrder, valueOrder } from "../../dist/shared/datastore/wire/order.js";
+import { pathOrder, valueOrder } from "../../dist/shared/datastore/wire/order.js";
 import { integerValue } from "../../dist/shared/datastore/wire/values.js";
+import { packRows, RESULT } from "./cheap-rows.mjs";
 
-const TIME = { seconds: "1700000000", nanos: 0 };
-const RESULT = { version: "2", createTime: TIME, updateTime: TIME };
-/** The share of entities that Datastore's sample has. */
-const SCATTER = 512;
-const ROWS_TAG = 18;
 const BEYOND = "\xff";
 
 const isOwn = ({ partitionId }) => partitionId?.namespaceId === OWN_NAMESPACE;
-
-/** An entity as a query's row in protobuf, whole and with only its key. Texts are lighter to hold than buffers. */
-function answersFor(entity, order) {
-  // Datastore gives each row a cursor, which a client has to read.
-  const cursor = Buffer.from(order, "latin1");
-  const { key, properties } = entity;
-  return [
-    { ...RESULT, entity: { key, properties }, cursor },
-    { entity: { key, properties: {} }, cursor },
-  ].map((row) => {
-    const encoder = new Encoder();
-    encoder.entityResult(ROWS_TAG, row);
-    return encoder.bytes.toString("latin1");
-  });
-}
 
 /** A method's codec, which takes a batch whose rows are encoded already. */
 export function withEncodedRows(codec) {
@@ -42,11 +23,12 @@ export function withEncodedRows(codec) {
     const rest = new Reader(
       codec.responseSerialize({ batch: { ...reply.batch, entityResults: [] } }),
     );
-    const rows = Buffer.from(reply.batch.entityResults.join(""), "latin1");
-    const writer = new Encoder(rows.length + rest.bytes.length + 16);
+    const { entityResults } = reply.batch;
+    const size = entityResults.reduce((sum, row) => sum + row.length, rest.bytes.length + 16);
+    const writer = new Encoder(size);
     const start = writer.open(rest.int32());
     writer.raw(rest.blob());
-    writer.raw(rows);
+    for (const row of entityResults) writer.raw(row);
     writer.close(start);
     return writer.bytes;
   };
@@ -54,38 +36,31 @@ export function withEncodedRows(codec) {
 }
 
 export function cheapStore(entities, indexed, embedded, codec) {
-  const rows = new Map();
-  /** By kind and property: entries in order. The kind "" has every entity. */
-  const indexes = new Map();
-  const enter = (name, order, row) => {
-    if (!indexes.has(name)) indexes.set(name, []);
-    indexes.get(name).push({ order, row });
-  };
-  for (const entity of entities) {
-    const row = {
-      entity: new EncodedEntity(Buffer.from(codec.serialize(entity)), codec, entity.key),
-    };
-    const order = pathOrder(entity.key.path);
-    const kind = kindOf(entity.key);
-    rows.set(order, row);
-    row.answers = answersFor(entity, order);
-    for (const each of [kind, ""]) enter(`${each} ${KEY_PROPERTY}`, order, row);
-    if (Math.random() * SCATTER < 1) enter(`${kind} __scatter__`, String(Math.random()), row);
-    for (const name of indexed.filter((each) => entity.properties[each]))
-      enter(`${kind} ${name}`, valueOrder(entity.properties[name]) + order, row);
-  }
-  for (const entries of indexes.values()) entries.sort((a, b) => compare(a.order, b.order));
+  const { rowsByPath, encoded, whole, keysOnly, indexOf } = packRows(entities, indexed, codec);
+  const deleted = new Uint8Array(rowsByPath.size);
+  /** The bytes of what has been written, by its path. */
+  const written = new Map();
 
-  /** Calls `take` for each entry that the query finds, until it returns false. */
+  /** Calls `take` for each row that the query finds, until it returns false. Gives the order of the last that it took. */
   function scan(query, take) {
     const { property, stretches } = stretchesOf(query);
-    const entries = indexes.get(`${query.kind[0]?.name ?? ""} ${property}`) ?? [];
-    const cursor = query.startCursor?.toString("latin1") ?? "";
+    const index = indexOf(query.kind[0]?.name ?? "", property);
+    const cursor = index.placeOf(query.startCursor?.toString("latin1") ?? "");
+    let [last, goesOn] = [undefined, true];
     for (const [from, to] of stretches) {
-      const end = placeOf(entries, to);
-      for (let i = Math.max(placeOf(entries, cursor), placeOf(entries, from)); i < end; i++)
-        if (entries[i].row.entity && !take(entries[i])) return;
+      const end = index.placeOf(to);
+      for (let i = Math.max(cursor, index.placeOf(from)); goesOn && i < end; i++) {
+        if (deleted[index.rows[i]]) continue;
+        goesOn = take(index.rows[i]);
+        if (goesOn) last = i;
+      }
     }
+    return last === undefined ? "" : index.orderAt(last);
+  }
+
+  function bytesAt(path) {
+    const row = rowsByPath.get(path);
+    return written.get(path) ?? (row === undefined || deleted[row] ? undefined : encoded.at(row));
   }
 
   const service = {
@@ -94,8 +69,8 @@ export function cheapStore(entities, indexed, embedded, codec) {
       if (request.keys.every(isOwn)) return embedded.lookup(request);
       const [found, missing] = [[], []];
       for (const key of request.keys) {
-        const entity = rows.get(pathOrder(key.path))?.entity;
-        if (entity) found.push({ ...RESULT, entity });
+        const bytes = bytesAt(pathOrder(key.path));
+        if (bytes) found.push({ ...RESULT, entity: new EncodedEntity(bytes, codec, key) });
         else missing.push({ entity: { key, properties: {} }, version: "1" });
       }
       return { found, missing, deferred: [] };
@@ -105,14 +80,14 @@ export function cheapStore(entities, indexed, embedded, codec) {
       if (isOwn(request)) return embedded.runQuery(request);
       const { query } = request;
       const entityResults = [];
-      let [last, moreResults] = ["", "NO_MORE_RESULTS"];
-      scan(query, ({ order, row }) => {
+      const answers = query.projection.length > 0 ? keysOnly : whole;
+      let moreResults = "NO_MORE_RESULTS";
+      const last = scan(query, (row) => {
         if (entityResults.length === query.limit?.value) {
           moreResults = "MORE_RESULTS_AFTER_LIMIT";
           return false;
         }
-        last = order;
-        return entityResults.push(row.answers[query.projection.length]);
+        return entityResults.push(answers.at(row));
       });
       const endCursor = Buffer.from(last && `${last}\x00`, "latin1");
       return { batch: { entityResults, moreResults, endCursor }, isEncoded: true };
@@ -136,10 +111,10 @@ export function cheapStore(entities, indexed, embedded, codec) {
       const apply = (mutation) => {
         const key = keyOf(mutation);
         if (isOwn(key)) return mutationResults.shift();
-        const order = pathOrder(key.path);
-        const row = rows.get(order) ?? rows.set(order, {}).get(order);
-        row.entity = mutation.insert ?? mutation.update ?? mutation.upsert;
-        row.isWritten = true;
+        const path = pathOrder(key.path);
+        const entity = mutation.insert ?? mutation.update ?? mutation.upsert;
+        if (entity) written.set(path, entity.bytes ?? codec.serialize(entity));
+        else deleted[rowsByPath.get(path)] = 1;
         return RESULT;
       };
       return { mutationResults: request.mutations.map(apply) };
@@ -148,26 +123,17 @@ export function cheapStore(entities, indexed, embedded, codec) {
     reserveIds: async () => ({}),
   };
 
-  /** How many entities of a kind, or of any, have this text in `plan`, or anything. */
+  /** How many entities are left, or how many of a kind have been written, perhaps with this `plan`. */
   function count(kind, plan) {
+    if (!kind) return deleted.reduce((left, isDeleted) => left - isDeleted, deleted.length);
     let n = 0;
-    for (const { entity, isWritten } of rows.values())
-      if (entity && (!kind || kindOf(entity.key) === kind))
-        n += Number(!plan || (isWritten === true && entity.properties.plan?.stringValue === plan));
+    for (const bytes of written.values()) {
+      const { key, properties } = codec.deserialize(bytes);
+      if (kindOf(key) === kind && (!plan || properties.plan?.stringValue === plan)) n++;
+    }
     return n;
   }
   return { service, count };
-}
-
-/** The first place whose order is not less. */
-function placeOf(entries, order) {
-  let [low, high] = [0, entries.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (entries[middle].order < order) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 /** The property whose index serves a query, and the orders that the query is from and before. */

@@ -73,6 +73,8 @@ if (fill) {
   await bytes.close();
   console.log("filled");
 } else {
+  // What filling left behind is no part of a contest.
+  globalThis.gc?.();
   // Index changes that were put off are the store's work too.
   process.prependListener("message", (question) => question === "usage" && table.flush());
   process.on("message", async (question) => {

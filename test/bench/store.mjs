@@ -6,7 +6,7 @@ import { SCRATCH, start } from "./processes.mjs";
 const SCRIPT = join(import.meta.dirname, "store-process.mjs");
 
 /** So that collecting garbage is no part of the cheap store's cost. */
-const ROOMY = { NODE_OPTIONS: "--max-old-space-size=8000 --max-semi-space-size=256" };
+const ROOMY = { NODE_OPTIONS: "--max-old-space-size=8000 --max-semi-space-size=256 --expose-gc" };
 
 /** Filling leaves a file that is mostly free pages, and every commit would pay for that. */
 async function compact(from, to) {
