@@ -7,7 +7,10 @@ import { configSchema } from "../../shared/config/schema.ts";
 import { Database } from "../../shared/datastore/calls/database.ts";
 import { integerValue } from "../../shared/datastore/wire/values.ts";
 import { planJob, startJob } from "../../shared/jobs/lifecycle/start.ts";
+import { getJob } from "../../shared/jobs/records/job.ts";
+import { openShards } from "../../shared/jobs/records/shard.ts";
 import { runTask } from "../../shared/jobs/worker/slice.ts";
+import { valueAt } from "../../shared/selection/ranges/range.ts";
 import { isOwn, keyOf } from "../support/calls.ts";
 import { seeded, VirtualClock } from "../support/virtual-clock.ts";
 import { TARGET } from "./faults/instance.ts";
@@ -27,12 +30,15 @@ export class BigDelete {
   #names = new Set();
   #meter = {};
   #open = new Set();
+  #job;
 
   constructor({ writesPerSecond, maxShards }) {
     this.config = configSchema.parse({ throttle: { writesPerSecond, rampUp: false } });
     const engine = this.#engine();
     const spec = { type: "delete", kind: "Item", all: true, maxShards };
-    void planJob(engine, spec).then((plan) => startJob(engine, plan));
+    void planJob(engine, spec).then(async (plan) => {
+      this.#job = await startJob(engine, plan);
+    });
   }
 
   /** Gives what happened each second meanwhile, and the shards that took part. */
@@ -44,6 +50,20 @@ export class BigDelete {
       Number((sum / seconds).toFixed(2)),
     ]);
     return { shards: this.#open.size, ...Object.fromEntries(rates.sort()) };
+  }
+
+  /** What each open shard has left. */
+  async entitiesLeft() {
+    const { db } = this.#engines[0];
+    let shards;
+    void getJob(db, this.#job.id).then(async (job) => {
+      shards = await openShards(db, job);
+    });
+    await this.clock.run(1000, () => shards !== undefined);
+    const nth = (bound) =>
+      bound && Number(valueAt(bound, db.partition("")).keyValue.path[0].id) / STRIDE;
+    const sizeOf = ({ lower, upper }) => (nth(upper) ?? ENTITIES) - (nth(lower) ?? 0);
+    return shards.map(({ value }) => value.segments.reduce((sum, each) => sum + sizeOf(each), 0));
   }
 
   #count(name, amount = 1) {

@@ -23,6 +23,8 @@ const shardSchema = z.object({
   numbers: z.boolean().optional(),
   /** An estimate of all that it will have scanned, from when it was last split. */
   total: z.number().optional(),
+  /** Its `pages` when it was last split, if the job then had many shards. */
+  splitAtPage: z.number().optional(),
   /** How many entities it may have changed, if the job has `maxEntities`. */
   ceiling: z.number().optional(),
   /** Only a task with this step may work on it. */

@@ -13,6 +13,8 @@ const SHARDS_IN_GROUP_MODE = 16;
 const MAX_SHARES = 32;
 /** How many shards fill a job's vacancies. Each writes the job's record, so all of hundreds must not. */
 const SPLITTERS = 32;
+/** Among more shards than that, a share must last a page for each so many before it is split. */
+const SHARDS_A_PAGE = 8;
 const MAX_ATTEMPTS = 4;
 /** Probing and starting a task take about as long as half of this. */
 const PAGES_WORTH_SPLITTING = 8;
@@ -22,6 +24,17 @@ export function isNearlyDone({ total, tally, segments }: Shard, pageSize: number
   const left = (total ?? Infinity) - tally.counts.scanned;
   const isAsCounted = left >= 0 && segments.every(({ tag }) => tag === undefined);
   return isAsCounted && left < PAGES_WORTH_SPLITTING * pageSize;
+}
+
+/** A shard's part in filling a job's vacancies, which the other shards see too. */
+function sharesWanted(shard: Shard, { open }: Job, room: number, random: () => number): number {
+  if (open.length <= SPLITTERS) return Math.ceil(room / open.length) + 1;
+  // Large shares cannot be counted. So that none stays whole while another is split many times
+  // over, the first shards each split once, alike, and any other share must first prove to last.
+  if (shard.splitAtPage === undefined && open.indexOf(shard.id) < SPLITTERS)
+    return Math.ceil((open.length + room) / SPLITTERS);
+  const hasLasted = shard.pages - (shard.splitAtPage ?? 0) >= open.length / SHARDS_A_PAGE;
+  return hasLasted && random() * open.length < SPLITTERS ? Math.ceil(room / SPLITTERS) + 1 : 1;
 }
 
 /**
@@ -38,11 +51,11 @@ export async function splitShard(
 ): Promise<Job | undefined> {
   const { db, clock } = engine;
   let { segments } = checkpoint.shard;
-  // The other shards see the same vacancies.
-  const splitters = Math.min(job.open.length, SPLITTERS);
-  if (splitters < job.open.length && engine.random() * job.open.length > splitters)
-    return undefined;
-  const wanted = Math.min(Math.ceil(room(job) / splitters) + 1, MAX_SHARES);
+  const wanted = Math.min(
+    sharesWanted(checkpoint.shard, job, room(job), engine.random),
+    MAX_SHARES,
+  );
+  if (wanted < 2) return undefined;
   // A share of less than two pages would be done before a task for it could start.
   let shares = await split(
     db.forProbes(),
@@ -77,8 +90,9 @@ export async function splitShard(
       open: [...old.open, ...added.map(({ id }) => id)],
       shards: old.shards + count,
     };
+    const splitAtPage = next.open.length > SPLITTERS ? checkpoint.shard.pages : undefined;
     try {
-      await checkpoint.commit(keeping(checkpoint.shard, kept), [
+      await checkpoint.commit({ ...keeping(checkpoint.shard, kept), splitAtPage }, [
         JOBS.replace(stored, next),
         ...added.map((shard) => SHARDS.insert(shardKey(db, old.id, shard.id), shard)),
       ]);

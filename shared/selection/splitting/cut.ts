@@ -13,8 +13,8 @@ import { pointsAbove } from "./probe-points.ts";
 
 /** What Apache Beam and App Engine's MapReduce settled on. */
 const SAMPLES_A_SHARE = 32;
-/** A sample cuts unevenly, but several pieces can be dealt into even shares with no more probing. */
-const PIECES_A_SHARE = 4;
+/** Cuts fall unevenly, but several pieces can be dealt into even shares with no more probing. */
+export const PIECES_A_SHARE = 4;
 /** On each side of the middle. */
 const FINE_CUTS = 3;
 /** A search probes these at once, since a job's other shards are waiting for it. */

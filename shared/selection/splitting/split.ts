@@ -2,7 +2,7 @@ import type { Database } from "../../datastore/calls/database.ts";
 import { MAX_GROUPS } from "../../datastore/calls/entity-groups.ts";
 import { countKeys, countRange } from "../ranges/range.ts";
 import type { Segment } from "../sources/source.ts";
-import { cutByProbing, cutBySample } from "./cut.ts";
+import { cutByProbing, cutBySample, PIECES_A_SHARE } from "./cut.ts";
 
 /** Weights need only tell big from small, so counting stops here. */
 const MAX_WEIGHT = 50_000;
@@ -33,7 +33,7 @@ export async function split(
   isFirst = true,
   databaseOf = (_: Segment, usual: Database): Database => usual,
 ): Promise<Share[]> {
-  if (segments.length >= 4 * shares) {
+  if (segments.length >= PIECES_A_SHARE * shares) {
     return deal(
       segments.map((segment) => ({ segment, weight: least, uncounted: true })),
       shares,
@@ -43,11 +43,10 @@ export async function split(
   let parts = await Promise.all(
     segments.map((segment) => weigh(databaseOf(segment, db), segment, least)),
   );
-  for (let round = 0; round < MAX_ROUNDS && parts.length < 4 * shares; round++) {
+  for (let round = 0; round < MAX_ROUNDS && parts.length < PIECES_A_SHARE * shares; round++) {
     const even = totalOf(parts) / shares;
-    const fewUncounted = parts.filter(({ uncounted }) => uncounted).length < shares;
     const tooBig = ({ weight, uncounted, uncuttable }: Part): boolean =>
-      !uncuttable && weight >= 2 * least && (uncounted ? fewUncounted : weight > 1.25 * even);
+      !uncuttable && weight >= 2 * least && (uncounted || weight > 1.25 * even);
     if (!parts.some(tooBig)) break;
     // A sample is of the whole kind. Later it would miss this part, and cross all that was deleted.
     const isSampled = ({ segment }: Part): boolean =>

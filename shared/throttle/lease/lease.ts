@@ -38,6 +38,8 @@ export const ONE_WORKER: Rates = { writes: 2000, bytes: 4e6, requests: 25 };
 export const GROUP_MODE_WORKER = 65;
 /** What callers may want is taken from jobs, so that guess is a small one. */
 const FOREGROUND_GUESS = 0.05;
+/** While holders are fewer, a newcomer asks for an even part at least. Among more, that would unsettle all the shares. */
+const FEW_HOLDERS = 64;
 const RESOURCES = ["writes", "bytes", "requests"] as const;
 
 export interface Wait {
@@ -251,7 +253,10 @@ export class Lease {
     // A share is the same part of each resource, so one that is ample in writes may starve it of another.
     const fresh = this.#db.limitsGroups
       ? Math.max(GROUP_MODE_WORKER, inWrites(partOf("bytes"), partOf("requests")))
-      : inWrites(1 / 64, ...RESOURCES.map(partOf));
+      : inWrites(
+          this.#membership.ledger.holders.length < FEW_HOLDERS ? 1 / FEW_HOLDERS : 0,
+          ...RESOURCES.map(partOf),
+        );
     const guess = this.#membership.holder?.want ?? fresh;
     this.#demand ??= new Demand(guess, this.#now());
     const { writesPerSecond, burst } = this.#expected;
