@@ -47,6 +47,23 @@ describe(`the fault simulator's first ${SEEDS} seeds`, () => {
     expect(playable().filter((name) => !played.has(name))).toEqual([]);
   });
 
+  it("read ahead in jobs of many sorts", () => {
+    const specs = runs.flatMap(({ played }) => played.readAhead);
+    const sortOf = ({ type, move, transform }) =>
+      [type, move && "move", transform && "transform"].filter(Boolean).join(" ");
+    expect([...new Set(specs.map(sortOf))]).toEqual(
+      expect.arrayContaining([
+        "delete",
+        "prune",
+        "backfill",
+        "backfill transform",
+        "copy",
+        "copy move",
+        "copy transform",
+      ]),
+    );
+  });
+
   it("split shards that came from splits", () => {
     const depths = runs.map(({ played }) => played.deepestSplit);
     expect(depths).toEqual(expect.arrayContaining([0, 1, 2]));

@@ -2,6 +2,7 @@ import { FUNCTIONS } from "../../../functions/catalog.ts";
 import { createEngine } from "../../../functions/environment.ts";
 import { Database } from "../../../shared/datastore/calls/database.ts";
 import { gate } from "../../support/calls.ts";
+import { watchingReadAhead } from "./read-ahead.ts";
 
 export const TARGET = { projectId: "sim", databaseId: "" };
 export const MODULES = new Map();
@@ -39,6 +40,7 @@ export class Instance {
         remote((...request) => store.answer(method, ...request), method),
       ]),
     );
+    Object.assign(rpc, watchingReadAhead(rpc, world.jobs.noteReadAhead));
     const own = { now: () => Math.round(clock.now() + skewMs), sleep: (ms) => this.#wait(ms) };
     const engine = createEngine({
       ...settings,

@@ -10,6 +10,8 @@ export class JobLog {
   specs = [];
   /** The most splits that lie between a shard and its job's first. */
   deepestSplit = 0;
+  /** A job's spec, for each page that it read while the one before was committing. */
+  readAhead = [];
   /** Each is told of a new job just before it joins the log. */
   watchers = [];
   /** By id, as last written. */
@@ -29,6 +31,10 @@ export class JobLog {
     }
     this.#noteSplit(mutations);
   }
+
+  noteReadAhead = (mutations) => {
+    this.readAhead.push(this.ofPage(mutations).spec);
+  };
 
   all() {
     return [...this.#records.values()].map((entity) => JOBS.parse(entity));
@@ -51,6 +57,6 @@ export class JobLog {
   }
 }
 
-function checkpointIn(mutations) {
+export function checkpointIn(mutations) {
   return mutations.find(({ update }) => isOf(SHARDS, update))?.update;
 }

@@ -45,7 +45,8 @@ export class Operator {
   async start(path, body) {
     this.#setStopped(false);
     for (const model of this.models) model.jobs++;
-    const answer = await this.ask("POST", path, body);
+    const pace = path === "/jobs" ? this.world.pace : undefined;
+    const answer = await this.ask("POST", path, { ...body, ...pace });
     if (answer.refused) throw new Error(`${path} was refused: ${answer.refused}`);
     return answer;
   }

@@ -1,6 +1,7 @@
 /** Faults put into the engine on purpose, to show that the simulator's checks can fail. */
 import { Budget } from "../../../shared/throttle/budget/budget.ts";
-import { theirs } from "../../support/calls.ts";
+import { keyOf, theirs } from "../../support/calls.ts";
+import { watchingReadAhead } from "./read-ahead.ts";
 import {
   dropping,
   hiding,
@@ -29,11 +30,30 @@ const indexing = (name) =>
 const blindClaim = (each) =>
   isOf("Claim", each) && !each.delete ? { upsert: each.insert ?? each.update } : each;
 
+const UNGUARDED_IF_READ_AHEAD = {
+  rpc(rpc) {
+    const early = new Set();
+    const nameOf = ({ path }) => JSON.stringify(path);
+    const note = ({ batch }) => {
+      for (const { entity } of batch.entityResults) early.add(nameOf(entity.key));
+    };
+    const change = (each) => (early.delete(nameOf(keyOf(each))) ? unguarded(each) : each);
+    const watched = watchingReadAhead(rpc, (_, reply) => reply.then(note, () => {}));
+    return { ...watched, ...rewriting(change).rpc(watched) };
+  },
+};
+
 const NO_SCHEDULE = dropping((each) => isOf("Schedule", each));
 
 /** Each with what the simulator must then report, and the stories that can show it if few can. */
 export const SABOTAGES = [
   ["the version guard is removed", /^the application wins/, rewriting(unguarded)],
+  [
+    "a page that was read ahead loses its guards",
+    /^the application wins/,
+    UNGUARDED_IF_READ_AHEAD,
+    ["backfill"],
+  ],
   [
     "the checkpoint is moved out of the commit",
     /^exactly once/,

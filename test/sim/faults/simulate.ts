@@ -3,6 +3,7 @@ import { VirtualClock } from "../../support/virtual-clock.ts";
 import { castOf } from "./cast.ts";
 import { Operator } from "./operator.ts";
 import { settling } from "./settle.ts";
+import { fullSpeedOf } from "./shares.ts";
 import { Weather } from "./weather.ts";
 import { World } from "./world.ts";
 
@@ -18,19 +19,22 @@ export async function simulate(seed, sabotage = {}, among = undefined) {
   const { dice, names, stories, startMs, indexes, config: ofStories } = castOf(seed, among);
   const clock = new VirtualClock(startMs, settling());
   const weather = new Weather(dice, clock);
+  const fullSpeed = fullSpeedOf(seed);
   const config = {
     ...ofStories,
-    throttle: { ...throttleOf(dice, weather), ...ofStories.throttle },
+    throttle: { ...throttleOf(dice, weather), ...ofStories.throttle, ...fullSpeed?.throttle },
     // It is measured in real time, so a short one would make a run depend on the machine.
     jobs: { transformTimeout: "1h", ...ofStories.jobs },
     onChange: dice.chance(0.25) ? (changed) => world.onChange(changed) : undefined,
   };
   const settings = {
     config: configSchema.parse(config),
-    pageSize: stories[0].pageSize ?? dice.pick([3, 5, 8, 40]),
-    sliceMs: dice.pick([0, 300, 30_000]),
+    pageSize: stories[0].pageSize ?? fullSpeed?.pageSize ?? dice.pick([3, 5, 8, 40]),
+    sliceMs: fullSpeed?.sliceMs ?? dice.pick([0, 300, 30_000]),
   };
-  const world = new World({ clock, dice, weather, settings, sabotage, indexes });
+  // A story that sizes its own pages also knows how many shards it needs.
+  const pace = stories[0].pageSize ? undefined : fullSpeed?.pace;
+  const world = new World({ clock, dice, weather, settings, sabotage, indexes, pace });
   if (!sabotage.noCron) void world.tick();
 
   let playing = stories.length;
@@ -46,7 +50,8 @@ export async function simulate(seed, sabotage = {}, among = undefined) {
   const { broken, lines, trace, jobs } = world;
   const setting = `${names.join(" and ")}${stories[0].variant ? ` (${stories[0].variant})` : ""}; ${Object.keys(weather.rates).join(", ")}`;
   const { variant } = stories[0];
-  const played = { names, variant, config, specs: jobs.specs, deepestSplit: jobs.deepestSplit };
+  const { specs, deepestSplit, readAhead } = jobs;
+  const played = { names, variant, config, specs, deepestSplit, readAhead };
   return { broken, lines, setting, played, struck: weather.struck, trace: trace.digest("hex") };
 }
 
