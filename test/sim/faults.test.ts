@@ -64,6 +64,13 @@ describe(`the fault simulator's first ${SEEDS} seeds`, () => {
     );
   });
 
+  it("await transforms in several stories", () => {
+    const alone = runs.filter(({ played }) => played.asyncCalls > 0 && played.names.length === 1);
+    expect(alone.map(({ played }) => played.names[0])).toEqual(
+      expect.arrayContaining(["transform", "strict", "rivals", "migrations"]),
+    );
+  });
+
   it("split shards that came from splits", () => {
     const depths = runs.map(({ played }) => played.deepestSplit);
     expect(depths).toEqual(expect.arrayContaining([0, 1, 2]));
@@ -100,6 +107,13 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
     const [first, other, again] = [await simulate(6), await simulate(7), await simulate(6)];
     expect([again.trace, again.lines]).toEqual([first.trace, first.lines]);
     expect(other.lines).not.toEqual(first.lines);
+  });
+
+  it("replays a seed exactly that awaits its transforms and reads ahead", async () => {
+    const [first, again] = [await simulate(70), await simulate(70)];
+    expect(first.played.asyncCalls).toBeGreaterThan(0);
+    expect(first.played.readAhead).not.toEqual([]);
+    expect([again.trace, again.lines]).toEqual([first.trace, first.lines]);
   });
 
   it.each(SABOTAGES)("notices when %s", async (_, report, sabotage, among = undefined) => {

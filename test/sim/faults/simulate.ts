@@ -1,9 +1,10 @@
 import { configSchema } from "../../../shared/config/schema.ts";
 import { VirtualClock } from "../../support/virtual-clock.ts";
+import { madeAsync } from "./async-transforms.ts";
 import { castOf } from "./cast.ts";
 import { Operator } from "./operator.ts";
 import { settling } from "./settle.ts";
-import { fullSpeedOf } from "./shares.ts";
+import { fullSpeedOf, hasAsyncTransforms } from "./shares.ts";
 import { Weather } from "./weather.ts";
 import { World } from "./world.ts";
 
@@ -27,6 +28,9 @@ export async function simulate(seed, sabotage = {}, among = undefined) {
     jobs: { transformTimeout: "1h", ...ofStories.jobs },
     onChange: dice.chance(0.25) ? (changed) => world.onChange(changed) : undefined,
   };
+  let asyncCalls = 0;
+  if (config.transforms && hasAsyncTransforms(seed))
+    config.transforms = madeAsync(config.transforms, () => asyncCalls++);
   const settings = {
     config: configSchema.parse(config),
     pageSize: stories[0].pageSize ?? fullSpeed?.pageSize ?? dice.pick([3, 5, 8, 40]),
@@ -51,7 +55,7 @@ export async function simulate(seed, sabotage = {}, among = undefined) {
   const setting = `${names.join(" and ")}${stories[0].variant ? ` (${stories[0].variant})` : ""}; ${Object.keys(weather.rates).join(", ")}`;
   const { variant } = stories[0];
   const { specs, deepestSplit, readAhead } = jobs;
-  const played = { names, variant, config, specs, deepestSplit, readAhead };
+  const played = { names, variant, config, specs, deepestSplit, readAhead, asyncCalls };
   return { broken, lines, setting, played, struck: weather.struck, trace: trace.digest("hex") };
 }
 
