@@ -42,7 +42,15 @@ describe(`the fault simulator's first ${SEEDS} seeds`, () => {
   it("play every type of job, every field of its spec and every setting", () => {
     const played = new Set(runs.flatMap((run) => playedBy(run.played)));
     expect(playable()).toEqual(
-      expect.arrayContaining(["doctor", "copy.existing=keep", "config.kinds.*.unique"]),
+      expect.arrayContaining([
+        "doctor",
+        "copy.existing=keep",
+        "config.kinds.*.unique",
+        "backfill.convert.*=double",
+        "config.aggregates.*.measures.*.0=avg",
+        "config.migrations.*.*.type",
+        "write.writes.*.create",
+      ]),
     );
     expect(playable().filter((name) => !played.has(name))).toEqual([]);
   });

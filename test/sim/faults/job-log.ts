@@ -8,6 +8,8 @@ const nameOf = ({ key }) => key.path.at(-1).name;
 export class JobLog {
   /** Of every job that was started, whoever started it. */
   specs = [];
+  /** The writes that were handed to jobs, whose specs only count them. */
+  deferredWrites = [];
   /** The most splits that lie between a shard and its job's first. */
   deepestSplit = 0;
   /** A job's spec, for each page that it read while the one before was committing. */
@@ -33,17 +35,19 @@ export class JobLog {
   }
 
   noteReadAhead = (mutations) => {
-    this.readAhead.push(this.ofPage(mutations).spec);
+    const job = this.ofPage(mutations);
+    if (job) this.readAhead.push(job.spec);
   };
 
   all() {
     return [...this.#records.values()].map((entity) => JOBS.parse(entity));
   }
 
-  /** The job whose checkpoint is among `mutations`. */
+  /** The job whose checkpoint is among `mutations`, unless only an earlier release wrote its record. */
   ofPage(mutations) {
     const checkpoint = checkpointIn(mutations);
-    return checkpoint && JOBS.parse(this.#records.get(SHARDS.parse(checkpoint).job));
+    const record = checkpoint && this.#records.get(SHARDS.parse(checkpoint).job);
+    return record && JOBS.parse(record);
   }
 
   /** A shard that ends may start the job's next pass, which is no split. */

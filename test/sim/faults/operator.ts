@@ -48,6 +48,7 @@ export class Operator {
     const pace = path === "/jobs" ? this.world.pace : undefined;
     const answer = await this.ask("POST", path, { ...body, ...pace });
     if (answer.refused) throw new Error(`${path} was refused: ${answer.refused}`);
+    if (body.defer) this.world.jobs.deferredWrites.push(...body.writes);
     return answer;
   }
 

@@ -54,8 +54,9 @@ export async function simulate(seed, sabotage = {}, among = undefined) {
   const { broken, lines, trace, jobs } = world;
   const setting = `${names.join(" and ")}${stories[0].variant ? ` (${stories[0].variant})` : ""}; ${Object.keys(weather.rates).join(", ")}`;
   const { variant } = stories[0];
-  const { specs, deepestSplit, readAhead } = jobs;
-  const played = { names, variant, config, specs, deepestSplit, readAhead, asyncCalls };
+  const { specs, deferredWrites, deepestSplit, readAhead } = jobs;
+  const seen = { specs, deferredWrites, deepestSplit, readAhead, asyncCalls };
+  const played = { names, variant, config, ...seen };
   return { broken, lines, setting, played, struck: weather.struck, trace: trace.digest("hex") };
 }
 

@@ -1,6 +1,7 @@
 import { unindexed } from "../../../support/awkward.ts";
 import { DELETE, idOf } from "../model.ts";
 import { changing } from "./changing.ts";
+import { CONVERSIONS } from "./conversions.ts";
 import { inOneOrAll } from "./places.ts";
 import { selection } from "./selection.ts";
 
@@ -14,19 +15,16 @@ const EDITS = [
     { unindex: ["group"] },
     (old) => (old.group.unindexed ? undefined : { ...old, group: unindexed(old.group) }),
   ],
-  [
-    { convert: { size: "string" } },
-    (old) => (typeof old.size === "number" ? { ...old, size: String(old.size) } : undefined),
-  ],
+  CONVERSIONS,
   [{ force: true }, (old) => old],
 ];
 
 export function backfill(dice, namespace, nowMs, turn) {
   const { fields, matches, data, indexes } = selection(dice, nowMs);
-  const [edit, edited] = EDITS[turn % EDITS.length];
+  const [edit, edited, extra] = EDITS[turn % EDITS.length];
   const fate = (entity) => (matches(entity) ? edited(entity.properties) : undefined);
   const spec = { type: "backfill", ...fields, ...edit };
-  const places = inOneOrAll(dice, namespace, data);
+  const places = inOneOrAll(dice, namespace, (size) => data({ ...size, extra }));
   return { indexes, ...changing(dice, places, spec, () => ({ fate, once: true })) };
 }
 

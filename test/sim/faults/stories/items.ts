@@ -33,8 +33,8 @@ export const FORMATS = {
   },
 };
 
-/** A few are big enough to be split before their first page. `ancestor` puts most under `["Box", 1]`. */
-export function items(dice, nowMs, { ancestor, format = "timestamp", size } = {}) {
+/** A few are big enough to be split before their first page. `ancestor` puts most under `["Box", 1]`, and the first rows also have the `extra` properties. */
+export function items(dice, nowMs, { ancestor, format = "timestamp", size, extra } = {}) {
   const [least, most] = size ?? (dice.chance(0.04) ? [150, 250] : [15, 70]);
   const keyOf = ancestor ? boxed : dice.pick(KEYS);
   // A range of any one type also finds some of these in the index.
@@ -50,7 +50,7 @@ export function items(dice, nowMs, { ancestor, format = "timestamp", size } = {}
     blurb: unindexed("text"),
     ...(dice.chance(0.2) && { cargo: CARGO }),
   });
-  const rows = dice.times(least, most, (i) => [keyOf(i), make()]);
+  const rows = dice.times(least, most, (i) => [keyOf(i), { ...make(), ...extra }]);
   let count = rows.length;
   return {
     rows: [...rows, [["Other", 1], make()]],

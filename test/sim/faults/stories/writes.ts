@@ -1,4 +1,5 @@
 import { isDeepStrictEqual as same } from "node:util";
+import { unindexed } from "../../../support/awkward.ts";
 
 /** Writes that would show if they were repeated: ids are allocated, and a counter is added to. */
 export function writesTo(counter, count, isIncrement) {
@@ -8,14 +9,25 @@ export function writesTo(counter, count, isIncrement) {
   );
 }
 
-const serialsOf = (all) => all.flatMap(({ put }) => put?.properties.serial ?? []);
+/** Makes some puts creates, and gives some a property that is not to be indexed. */
+function varied(write, i) {
+  if (!write.put) return write;
+  const { key, properties } = write.put;
+  const noted = { key, properties: { ...properties, memo: "text" }, unindexed: ["memo"] };
+  return { [i % 2 ? "create" : "put"]: i % 3 ? write.put : noted };
+}
+
+const entitiesOf = (all) => all.flatMap(({ put, create }) => put ?? create ?? []);
+const serialsOf = (all) => entitiesOf(all).map(({ properties }) => properties.serial);
+const storedAs = ({ properties }) =>
+  properties.memo ? { ...properties, memo: unindexed(properties.memo) } : properties;
 
 export function writes(dice, namespace) {
   const defer = dice.chance(0.7);
   const [atomic, keepManaged] = [dice.maybe(0.4, true), dice.maybe(0.4, true)];
   // An atomic request is one commit, which must not be too big.
   const all = writesTo(namespace, dice.between(5, atomic ? 8 : 40), () => dice.chance(0.3));
-  const request = { namespace, defer, atomic, keepManaged, writes: all };
+  const request = { namespace, defer, atomic, keepManaged, writes: all.map(varied) };
   return {
     async play(model, operator) {
       model.begin(writing(model, request));
@@ -26,9 +38,10 @@ export function writes(dice, namespace) {
 
 export function writing(model, { atomic, writes: all }) {
   const isNew = ({ serial }) => !model.changes.some(({ after }) => after.serial === serial);
+  const isAsked = (after) => entitiesOf(all).some((each) => same(storedAs(each), after));
   return {
     fate: () => undefined,
-    allows: (old, after) => !old.properties && isNew(after),
+    allows: (old, after) => !old.properties && isNew(after) && isAsked(after),
     committed({ length }) {
       if (atomic && length !== serialsOf(all).length)
         model.world.breaks("exactly once", `an atomic request wrote ${length} by themselves`);
