@@ -1,6 +1,6 @@
 /** Turns changes into mutations, for jobs, undos, writes and imports alike. Every rule is applied here. */
 import type { Mutation } from "../../datastore/wire/messages.ts";
-import { kindOf } from "../../datastore/wire/names.ts";
+import { kindOf, OWN_NAMESPACE } from "../../datastore/wire/names.ts";
 import { keyOrder } from "../../datastore/wire/order.ts";
 import { hasStatus, StatusError } from "../../runtime/status.ts";
 import { type Change, isGuard, withPuts } from "../change.ts";
@@ -80,7 +80,10 @@ export async function applyChanges(context: RuleContext, proposals: Proposal[]):
       continue;
 
     const told = config.onChange ? changes.filter((change) => !isGuard(change)) : [];
-    const keys = told.map(({ key }) => key);
+    // The trial job of `doctor` changes a record of Upkeep's own.
+    const keys = told
+      .map(({ key }) => key)
+      .filter((key) => key.partitionId.namespaceId !== OWN_NAMESPACE);
     const outbox = outboxFor(space.db, context.id, keys, context.nowMs);
     return {
       results,
