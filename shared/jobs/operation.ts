@@ -101,6 +101,8 @@ export interface Work extends Pick<Source, "open" | "estimate"> {
   maxShards?: number;
   /** Failures come from the user's code, so many of them mean that it is broken. */
   stopsWhenMostFail?: boolean;
+  /** An entity whose commit fails stops the job, since no retry could make up for passing it over. */
+  passesNoneOver?: boolean;
 }
 
 export interface JobContext {

@@ -106,6 +106,10 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
     [6829, "a diff with another project that takes a lock"],
     [8003, "two shards in one entity group"],
     [10792, "a page that follows its job's failure"],
+    [16151, "two shards that claim the same value, with just enough of maxEntities"],
+    [16559, "doctor's trial job under an onChange"],
+    [17065, "an aggregate's commit that fails twice"],
+    [17226, "a refused commit that takes longer to pay for than a slice waits"],
     [2333, "an entity that keeps changing in entity-group mode"],
   ])("finds no broken promise in seed %i, for %s", async (seed) => {
     expect((await simulate(seed)).broken).toEqual([]);

@@ -37,6 +37,8 @@ const shardSchema = z.object({
   waiting: z
     .object({ reason: z.string(), detail: z.string().optional(), benched: z.boolean().optional() })
     .optional(),
+  /** The most for its next page, if larger ones failed before it had to wait. */
+  pageLimit: z.number().optional(),
   /** Present while it is getting nowhere. */
   stalled: z.object({ sinceMs: z.number(), slices: z.number() }).optional(),
 });

@@ -18,7 +18,7 @@ import { addTally } from "../records/tally.ts";
 import { throughputAt } from "../records/throughput.ts";
 import type { Checkpoint } from "./checkpoint.ts";
 import { commitContended } from "./contended-entity.ts";
-import { hasRoomFor, reserve } from "./max-entities.ts";
+import { MaxEntities } from "./max-entities.ts";
 import { buildCommit, type PageCommit } from "./page-commit.ts";
 import { MAX_COMMIT_BYTES, PageSize } from "./page-size.ts";
 import { ReadAhead } from "./read-ahead.ts";
@@ -44,6 +44,7 @@ export class Pager {
   readonly #lease: Lease;
   readonly #limit: BatchLimit;
   readonly #size: PageSize;
+  readonly #max: MaxEntities;
   readonly #contention = new Contention();
   readonly #ahead = new ReadAhead<Page & { decide: Decide }>();
   #lastError: unknown;
@@ -57,15 +58,22 @@ export class Pager {
     this.#lease = lease;
     const { pageSize } = engine;
     // Slices that got nowhere may have timed out on their pages' size.
-    const stalls = checkpoint.shard.stalled?.slices;
+    const { stalled, pageLimit = Infinity } = checkpoint.shard;
+    const stalls = stalled?.slices;
     this.#limit = new BatchLimit(
-      stalls ? Math.ceil(pageSize / 4 ** Math.min(stalls, 8)) : Infinity,
+      Math.min(pageLimit, stalls ? Math.ceil(pageSize / 4 ** Math.min(stalls, 8)) : Infinity),
     );
     this.#size = new PageSize(engine);
+    this.#max = new MaxEntities(engine, checkpoint, spec.maxEntities);
   }
 
   get fullPage(): number {
     return this.#size.full;
+  }
+
+  /** What failed commits have cut the next page down to, if anything. */
+  get pageLimit(): number | undefined {
+    return this.#limit.value < this.#engine.pageSize ? this.#limit.value : undefined;
   }
 
   /** Whether the next page has been read, and paid for, already. */
@@ -78,29 +86,14 @@ export class Pager {
    * `goesOn` says that another turn is to follow at once.
    */
   async turn(goesOn: boolean): Promise<Wait | undefined> {
-    const { clock } = this.#engine;
     const wanted = Math.min(this.#limit.value, this.#size.next(this.#lease.room));
     const { reads } = await this.#lease.afford({ ...NOTHING_BILLED, reads: wanted + 1 });
     if (reads < 2) return this.#lease.dailyWait("reads");
     const { segments } = this.#checkpoint.shard;
     const page = await (this.#ahead.take(segments) ??
       this.#read(segments, Math.min(wanted, reads - 1)));
-    const fitted = (await this.#lease.stillReady()) ?? (await this.#fit(page, wanted));
+    const fitted = (await this.#lease.stillReady()) ?? (await this.#fitAndReserve(page, wanted));
     if ("reason" in fitted) return fitted;
-    if (
-      this.#needsReserve(fitted) &&
-      !(await reserve(
-        this.#engine,
-        this.#checkpoint,
-        this.#spec.maxEntities ?? 0,
-        fitted.tally.counts.changed,
-      ))
-    )
-      return {
-        reason: "budget",
-        detail: "other shards hold the rest of maxEntities",
-        untilMs: clock.now() + RESERVE_WAIT_MS,
-      };
     const before = this.#checkpoint.shard;
     try {
       const commit = (): Promise<void> => this.#commit(fitted);
@@ -142,13 +135,6 @@ export class Pager {
     });
   }
 
-  #needsReserve({ tally }: PageCommit): boolean {
-    return (
-      this.#spec.maxEntities !== undefined &&
-      !hasRoomFor(this.#checkpoint.shard, tally.counts.changed)
-    );
-  }
-
   async #build(size: number, taken: Taken, decide: Decide, transaction?: Buffer): Promise<Attempt> {
     const { shard } = this.#checkpoint;
     const decision = await decide(taken, pageName(shard));
@@ -166,6 +152,19 @@ export class Pager {
   #failing(size: number, taken: Taken, cause: string): Promise<Attempt> {
     const failures = taken.keys.map((key) => ({ key, cause }));
     return this.#build(size, taken, () => decided(taken, [], failures));
+  }
+
+  async #fitAndReserve(page: Page & { decide: Decide }, most: number): Promise<Attempt | Wait> {
+    const fitted = await this.#fit(page, most);
+    if ("reason" in fitted || this.#max.hasRoomFor(fitted.tally.counts.changed)) return fitted;
+    const room = await this.#max.reserve(fitted.tally.counts.changed);
+    if (room === "granted") return fitted;
+    if (room === "stale") return this.#fitAndReserve(page, most);
+    return {
+      reason: "budget",
+      detail: "other shards hold the rest of maxEntities",
+      untilMs: this.#engine.clock.now() + RESERVE_WAIT_MS,
+    };
   }
 
   /** As much of the page as one commit has room for. */
@@ -211,6 +210,7 @@ export class Pager {
       numbers: shard.numbers || commit.numbers || undefined,
       waiting: undefined,
       stalled: undefined,
+      pageLimit: undefined,
     };
     const send = (own?: Buffer) => this.#checkpoint.commit(next, mutations, own);
     const versions = await this.#lease.spend(cost, () =>
@@ -248,6 +248,7 @@ export class Pager {
 
   async #fail({ size, taken }: Attempt, cause: unknown): Promise<void> {
     this.#contention.clear();
+    if (this.#work.passesNoneOver) throw cause;
     await this.#commit(await this.#failing(size, taken, messageOf(cause)));
   }
 
@@ -259,7 +260,8 @@ export class Pager {
       commit: async (fresh, transaction) => {
         const commit = await this.#build(one.size, fresh, one.decide, transaction);
         // The next turn finds room for it.
-        if (this.#needsReserve(commit)) await this.#engine.db.commit([], transaction);
+        if (!this.#max.hasRoomFor(commit.tally.counts.changed))
+          await this.#engine.db.commit([], transaction);
         else await this.#commit(commit, transaction);
       },
       fail: (cause) => this.#fail(one, cause),

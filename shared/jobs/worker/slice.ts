@@ -37,7 +37,7 @@ const MAX_FAILURES_IN_A_ROW = 6;
 const MAX_BROKEN_SLICES = 3;
 
 /** Why a slice ends with work left, and when the next is due. */
-type Handover = Pick<Shard, "dueAtMs" | "waiting" | "stalled">;
+type Handover = Pick<Shard, "dueAtMs" | "waiting" | "stalled" | "pageLimit">;
 
 /** Runs a task. It throws only if delivering the task again would help. */
 export async function runTask(base: Engine, task: Task): Promise<void> {
@@ -128,7 +128,8 @@ class Slice {
         let wait = await this.#lease.ready(rate);
         if (!wait && !pager.hasPage && this.#isBigAndNew()) await this.#split(work, pager);
         wait ??= await pager.turn(clock.now() < endMs && !this.#isSplitDue(work, pager, 1));
-        if (wait) return this.#waitFor(wait, errors.at(-1));
+        // A failed commit is paid for too, so each try at a page may be in a slice of its own.
+        if (wait) return { ...this.#waitFor(wait, errors.at(-1)), pageLimit: pager.pageLimit };
         if (this.#checkpoint.shard.pages > pages) errors = [];
         previous = undefined;
       } catch (error) {
@@ -234,12 +235,13 @@ class Slice {
     };
   }
 
-  async #handOver({ dueAtMs, waiting, stalled }: Handover): Promise<void> {
+  async #handOver(handover: Handover): Promise<void> {
+    const { dueAtMs, waiting, stalled, pageLimit = this.#checkpoint.shard.pageLimit } = handover;
     const checkpoint = this.#checkpoint;
     const step = checkpoint.shard.step + 1;
     try {
       await withRetries(this.#engine, () =>
-        checkpoint.commit({ ...checkpoint.shard, step, dueAtMs, waiting, stalled }),
+        checkpoint.commit({ ...checkpoint.shard, step, dueAtMs, waiting, stalled, pageLimit }),
       );
     } catch (error) {
       if (error instanceof Superseded) return this.#giveWay();

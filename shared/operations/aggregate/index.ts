@@ -187,6 +187,7 @@ function aggregating(
     preview: (db) => unread(db, false),
     read,
     turn: (db) => turnOf(db, name, rebuild ? "rebuild" : context.routine ? "advance" : "compare"),
+    passesNoneOver: true,
     inOrder: (segments) => segments.at(-1)?.type === "step",
     after: (_, findings) => (sumAt(findings, "finished") > 0 ? [] : [STEP]),
   };

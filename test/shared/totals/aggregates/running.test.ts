@@ -12,7 +12,7 @@ import {
   salesBefore,
   stamp,
 } from "../../../support/aggregates.ts";
-import { gate, keyOf } from "../../../support/calls.ts";
+import { fault, gate, keyOf } from "../../../support/calls.ts";
 import { startFaulty } from "../../../support/faults.ts";
 import { whole } from "../../../support/properties.ts";
 import { onEveryStore, range, useStore } from "../../../support/stores.ts";
@@ -325,4 +325,20 @@ it("matches a plain model under late entities, deletes, prunes, cancels, duplica
     numRuns: Number(process.env.RUNS ?? 3),
     endOnFailure: true,
   });
+});
+
+it("stops when Datastore refuses its commits, and leaves no entity out of the next run", async () => {
+  const upkeep = await startUpkeep(store, { config: configOf({ every: "day" }), pageSize: 4 });
+  const sales = salesBefore(Date.now() - 5 * DAY, HOUR, 10);
+  await putSales(store, sales);
+  let refuses = true;
+  upkeep.on(
+    "commit",
+    (_, proceed) => (refuses ? Promise.reject(fault("INVALID_ARGUMENT", "no")) : proceed()),
+    writesTotals,
+  );
+  const stopped = await upkeep.run({ type: "aggregate", name: "sales" });
+  expect(stopped).toMatchObject({ state: "failed", counts: counts(0) });
+  refuses = false;
+  expect((await aggregate(upkeep)).counts).toEqual(counts(10));
 });
