@@ -110,6 +110,7 @@ describe("the fault simulator", { timeout: TIMEOUT_MS }, () => {
     [16559, "doctor's trial job under an onChange"],
     [17065, "an aggregate's commit that fails twice"],
     [17226, "a refused commit that takes longer to pay for than a slice waits"],
+    [20809, "more jobs than a low rate can pay the claims of"],
     [2333, "an entity that keeps changing in entity-group mode"],
   ])("finds no broken promise in seed %i, for %s", async (seed) => {
     expect((await simulate(seed)).broken).toEqual([]);

@@ -14,6 +14,8 @@ const RATE_A_PLACE = 1000;
 export const PLACES = { least: 128, most: 1024 };
 /** Beyond those, for jobs that have no worker yet. */
 const SPARE_PLACES = 128;
+/** With fewer writes a second, a worker would spend its whole share on claiming it. */
+const LEAST_RATE = 0.5;
 /** Only five can have this much of the rate. */
 export const LARGE_SHARE = 0.2;
 
@@ -101,6 +103,8 @@ export function withBackoff(
 function hasRoom(after: Ledger, claim: Claim, writesPerSecond: number): boolean {
   const others = after.holders.filter(({ name }) => name !== claim.name);
   if (claim.foreground) return true;
+  const workers = others.filter(({ foreground }) => !foreground).length;
+  if (workers >= Math.max(2, writesPerSecond / LEAST_RATE)) return false;
   if (!others.some(({ group }) => group === claim.group))
     return others.length < placesAt(writesPerSecond) + SPARE_PLACES;
   const spare = sum(others.map(({ want }) => want)) < 1.25 * writesPerSecond;
