@@ -19,5 +19,5 @@ export function fullSpeedOf(seed) {
   };
 }
 
-/** Four in eleven, with remainders that none of the seeds pinned in the tests has. */
+/** Four in eleven. Other remainders would change the runs of the seeds that the tests pin. */
 export const hasAsyncTransforms = (seed) => [0, 2, 4, 7].includes(seed % 11);
